@@ -1,0 +1,1 @@
+"""Measurements: simulated, made noisy, read and written."""

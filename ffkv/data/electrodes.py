@@ -1,0 +1,35 @@
+"""An electrode rig and what it records."""
+
+from dataclasses import dataclass
+
+from ffkv.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Rig:
+    outer: Floats  # (n, 2) points of the outer boundary, anticlockwise; OuterBoundary joins them
+    centres: Floats  # (electrodes,) arc length from outer[0], anticlockwise, in the user's own order
+    widths: Floats  # (electrodes,) along the boundary
+    conductivity: float | None = None  # of the sheet: current per voltage
+    contact_impedance: Floats | None = None  # (electrodes,) voltage × length per current
+    dead: tuple[int, ...] = ()  # counted from 0
+    length_unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Reading i is probes[:, probe[i]] · U, where U are the electrodes' voltages under currents[:, drive[i]]."""
+
+    currents: Floats  # (electrodes, drives); each column sums to zero, and current into the body is positive
+    probes: Floats  # (electrodes, probes); each column sums to zero
+    drive: Ints  # (readings,)
+    probe: Ints  # (readings,)
+    voltages: Floats  # (readings,) NaN where missing
+
+
+@dataclass(frozen=True, eq=False)
+class ElectrodeData:
+    rig: Rig
+    recording: Recording
+    reference: Recording | None = None  # the body without a hole; same patterns and order as `recording`
+    notes: tuple[str, ...] = ()  # what the reader has to tell the user; they become warnings

@@ -1,0 +1,17 @@
+"""The failures that users see. Each message is a whole sentence that names the cause."""
+
+
+class InputError(ValueError):
+    """Something that the user gave is wrong. The command exits with 2."""
+
+
+class ComputationError(RuntimeError):
+    """A computation on valid input failed. The command exits with 1."""
+
+
+class FreeFemError(ComputationError):
+    """FreeFem++ stopped with an error of its own."""
+
+
+class WorkerLostError(ComputationError):
+    """FreeFem++ was killed or stopped answering, so a new process may succeed."""

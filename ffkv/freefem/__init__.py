@@ -1,0 +1,1 @@
+"""Finds, installs and runs FreeFem++. No other package starts it."""

@@ -1,0 +1,1 @@
+"""Curves, their admissibility, and errors against a truth."""

@@ -1,0 +1,52 @@
+"""A reconstruction's errors against the truth. Both are tables with x, y and alpha."""
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from ffkv.arrays import Floats
+from ffkv.geometry import polygons
+
+
+def _points(table: pd.DataFrame) -> Floats:
+    return table[["x", "y"]].to_numpy()
+
+
+def _with_midpoints(points: Floats) -> Floats:
+    return np.vstack([points, points + polygons.edges(points) / 2])
+
+
+def _vertex_weights(points: Floats) -> Floats:
+    lengths = polygons.edge_lengths(points)
+    return lengths + np.roll(lengths, 1)
+
+
+def shape_error(found: pd.DataFrame, truth: pd.DataFrame) -> float:
+    """The Hausdorff distance, measured to edges."""
+    a, b = _points(found), _points(truth)
+    return float(max(polygons.project(_with_midpoints(p), q)[0].max() for p, q in ((a, b), (b, a))))
+
+
+def alpha_error(found: pd.DataFrame, truth: pd.DataFrame) -> float:
+    """The relative L² error on the true curve, with α read at the nearest point of the recovered one."""
+    _, arcs = polygons.project(_points(truth), _points(found))
+    alpha, exact = polygons.along(_points(found), found["alpha"].to_numpy(), arcs), truth["alpha"].to_numpy()
+    weights = _vertex_weights(_points(truth))
+    return float(np.sqrt(weights @ (alpha - exact) ** 2 / (weights @ exact**2)))
+
+
+def coverage(found: pd.DataFrame, truth: pd.DataFrame) -> tuple[float, float]:
+    """The shares of the recovered curve, and of its α, within two standard deviations of the truth."""
+    distances, arcs = polygons.project(_points(found), _points(truth))
+    gaps = np.abs(found["alpha"].to_numpy() - polygons.along(_points(truth), truth["alpha"].to_numpy(), arcs))
+    weights = _vertex_weights(_points(found))
+    return (
+        float(np.average(distances <= 2 * found["normal_std"].to_numpy(), weights=weights)),
+        float(np.average(gaps <= 2 * found["alpha_std"].to_numpy(), weights=weights)),
+    )
+
+
+def overlap(found: pd.DataFrame, truth: pd.DataFrame) -> float:
+    """The intersection over union of the two holes."""
+    a, b = shapely.Polygon(_points(found)), shapely.Polygon(_points(truth))
+    return float(a.intersection(b).area / a.union(b).area)

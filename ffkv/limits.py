@@ -1,0 +1,14 @@
+"""Sizes past which input is refused before anything is allocated. docs/limits.md lists them."""
+
+TABLE_BYTES = 200_000_000
+TOML_BYTES = 1_000_000
+POINTS = 20_000
+PAIRS = 500
+ELECTRODES = 128
+READINGS = 100_000
+BOUNDARY_NODES = 2_000
+MESH_VERTICES = 500_000
+ITERATIONS = 1_000_000
+FORMULA_LENGTH = 2_000
+FORMULA_DEPTH = 100
+SWEEP_RUNS = 100_000

@@ -1,0 +1,1 @@
+"""The reconstruction methods. They decide; the models compute."""

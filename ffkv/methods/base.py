@@ -1,0 +1,61 @@
+"""What a run asks of a method, and what a method hands back."""
+
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from ffkv.arrays import Floats, Ints
+
+Row = dict[str, float]
+Snapshot = dict[str, np.ndarray]  # numbers only, so that loading one runs no code
+
+
+@dataclass(frozen=True)
+class MeshFields:
+    points: Floats
+    cells: Ints
+    fields: dict[str, Floats]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A method's answer, in the data's units."""
+
+    boundary: pd.DataFrame
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    summary: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    mesh: MeshFields | None = None
+
+
+class Method(Protocol):
+    """Built from `(data, settings)`, which checks them and starts no process. `start` or `restore` comes next.
+
+    A method restored from a snapshot goes on exactly as the one that made it.
+    """
+
+    @property
+    def limit(self) -> int:
+        """The largest number of iterations."""
+
+    @property
+    def stop_reason(self) -> str | None:
+        """Why no further step follows, as a phrase; None while one does."""
+
+    def start(self) -> Row:
+        """The history's row 0. Rows hold `iteration`, `cost` and the method's own columns; the run adds `seconds`."""
+
+    def step(self) -> Row | None:
+        """Do one iteration. None if the method had to stop without completing it."""
+
+    def snapshot(self) -> Snapshot: ...
+
+    def restore(self, snapshot: Snapshot) -> None: ...
+
+    def outcome(self) -> Outcome:
+        """The best valid answer so far."""
+
+    def close(self) -> None:
+        """End the FreeFem++ process, if one is running."""

@@ -1,0 +1,1 @@
+"""Gauss-Newton with priors weighted by the evidence, for any forward model."""

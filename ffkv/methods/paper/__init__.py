@@ -1,0 +1,1 @@
+"""The paper's method: Sobolev gradient descent on the Kohn-Vogelius cost."""
