@@ -12,10 +12,6 @@ def _points(table: pd.DataFrame) -> Floats:
     return table[["x", "y"]].to_numpy()
 
 
-def _with_midpoints(points: Floats) -> Floats:
-    return np.vstack([points, points + polygons.edges(points) / 2])
-
-
 def _vertex_weights(points: Floats) -> Floats:
     lengths = polygons.edge_lengths(points)
     return lengths + np.roll(lengths, 1)
@@ -24,7 +20,7 @@ def _vertex_weights(points: Floats) -> Floats:
 def shape_error(found: pd.DataFrame, truth: pd.DataFrame) -> float:
     """The Hausdorff distance, measured to edges."""
     a, b = _points(found), _points(truth)
-    return float(max(polygons.project(_with_midpoints(p), q)[0].max() for p, q in ((a, b), (b, a))))
+    return float(max(polygons.project(polygons.with_middles(p), q)[0].max() for p, q in ((a, b), (b, a))))
 
 
 def alpha_error(found: pd.DataFrame, truth: pd.DataFrame) -> float:

@@ -76,14 +76,8 @@ class OuterBoundary:
         return np.concatenate(sides)
 
     def nodes(self, arcs: Floats) -> Floats:
-        """A polygon with a vertex near each place, set out so that its edges lie on the curve on average.
-
-        Vertices on the curve itself would shrink the body by O(h²), which is as large as the data's noise.
-        """
-        points = self.at(arcs)
-        middles = self.at(arcs + np.diff(arcs, append=arcs[0] + self.length) / 2)
-        bulges = middles - points - polygons.edges(points) / 2
-        return points + (bulges + np.roll(bulges, 1, axis=0)) / 3
+        """The polygon to mesh, with a vertex near each place."""
+        return polygons.set_out(self.at(arcs), self.at(arcs + np.diff(arcs, append=arcs[0] + self.length) / 2))
 
     def outline(self, count: int = 400) -> Floats:
         return self.nodes(self.node_arcs(count))

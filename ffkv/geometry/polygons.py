@@ -43,6 +43,22 @@ def circle(centre: Floats, radius: float, count: int) -> Floats:
     return centre + radius * np.column_stack([np.cos(angles), np.sin(angles)])
 
 
+def set_out(points: Floats, middles: Floats) -> Floats:
+    """Moves a curve's `points` so that the edges lie on the curve on average; `middles` are its points between.
+
+    Vertices on the curve itself would shrink it by O(h²), which changes the data as much as their noise does.
+    """
+    along_edges = edges(points)
+    across = along_edges[:, ::-1] * [1, -1] / edge_lengths(points)[:, None]
+    bulges = across * ((middles - points) * across).sum(axis=1, keepdims=True)
+    return points + (bulges + np.roll(bulges, 1, axis=0)) / 3
+
+
+def with_middles(points: Floats) -> Floats:
+    """Each vertex and then the middle of its edge: where P2 elements have their unknowns."""
+    return np.stack([points, points + edges(points) / 2], axis=1).reshape(-1, 2)
+
+
 def is_simple(points: Floats) -> bool:
     """Whether the polygon encloses an area without touching itself."""
     return bool(np.isfinite(points).all() and shapely.LinearRing(points).is_simple and signed_area(points) != 0)
