@@ -1,0 +1,82 @@
+"""Measured against fitted data, and the residuals in units of the noise."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ffkv.results.figures.style import BLACK, BLUE, COLOURS, FONT_SIZE, GREY, MARKERS, label, legend, panels
+from ffkv.results.result import Result
+from ffkv.results.units import Units
+
+PAIRS_DRAWN = 4
+_RESIDUAL = "residual / noise std [–]"
+_MAP_COLUMNS = 800
+
+
+def fit(result: Result) -> Figure:
+    table, units = result.tables["fit"], Units.of(result.summary)
+    table = table.assign(scaled=table["residual"] / table["std"].where(table["std"] > 0))
+    figure, (above, below) = panels(2, size=(4.9, 2.0), margins=(0.85, 0.55, 0.65, 0.6))
+    (_pairs if "pair" in table else _readings)(figure, above, below, table, units)
+    return figure
+
+
+def _dots(count: int) -> dict[str, Any]:
+    return {"linestyle": "none", "markersize": 4 if count <= 100 else 2.6 if count <= 600 else 1.6, "mew": 0}
+
+
+def _pairs(figure: Figure, above: Axes, below: Axes, table: pd.DataFrame, units: Units) -> None:
+    misfits = (table["scaled"] ** 2).groupby(table["pair"]).mean()
+    drawn, entries = sorted(misfits.fillna(0).nlargest(PAIRS_DRAWN).index), []
+    for pair, colour, marker in zip(drawn, COLOURS, MARKERS, strict=False):
+        rows = table[table["pair"] == pair]
+        above.plot(rows["arc"], rows["measured"], marker=marker, color=colour, **_dots(len(rows)))
+        above.plot(rows["arc"], rows["fitted"], color=BLACK, linewidth=0.6, zorder=3)
+        if len(misfits) <= PAIRS_DRAWN:
+            below.plot(rows["arc"], rows["scaled"], marker=marker, color=colour, **_dots(len(rows)))
+        entries.append((Line2D([], [], linestyle="none", marker=marker, color=colour), f"pair {pair:g}"))
+    if len(misfits) <= PAIRS_DRAWN:
+        _two_deviations(below)
+    else:
+        _residual_map(figure, below, table)
+    for axes in (above, below):
+        axes.set_xlim(table["arc"].min(), table["arc"].max())
+    arc, many = f"arc length along Σ [{units.length}]", len(misfits) > PAIRS_DRAWN
+    label(above, arc, f"flux g [{units.flux}]", f"the {PAIRS_DRAWN} worst fits of {len(misfits)} pairs" if many else "")
+    label(below, arc, "pair" if many else _RESIDUAL, _RESIDUAL if many else "")
+    legend(figure, 5, [*entries, (Line2D([], [], color=BLACK, linewidth=0.6), "fitted")])
+
+
+def _residual_map(figure: Figure, axes: Axes, table: pd.DataFrame) -> None:
+    grid = table.pivot(index="pair", columns="arc", values="scaled")
+    arcs = grid.columns.to_numpy(dtype=float)
+    nearest = np.searchsorted((arcs[1:] + arcs[:-1]) / 2, np.linspace(arcs[0], arcs[-1], _MAP_COLUMNS))
+    extent = (arcs[0], arcs[-1], grid.index[0] - 0.5, grid.index[-1] + 0.5)
+    style: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -4, "vmax": 4, "interpolation": "nearest", "origin": "lower"}
+    image = axes.imshow(grid.to_numpy()[:, nearest], extent=extent, aspect="auto", **style)
+    axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+    bar = figure.colorbar(image, cax=axes.inset_axes((1.02, 0, 0.025, 1)), ticks=[-4, -2, 0, 2, 4], extend="both")
+    bar.ax.tick_params(colors=BLACK, labelsize=FONT_SIZE - 1)
+
+
+def _readings(figure: Figure, above: Axes, below: Axes, table: pd.DataFrame, units: Units) -> None:
+    above.plot(table["fitted"], table["measured"], "o", color=BLUE, label="reading", **_dots(len(table) // 4))
+    ends = [table["fitted"].min(), table["fitted"].max()]
+    above.plot(ends, ends, color=BLACK, linewidth=0.6, label="perfect fit")
+    below.plot(table["reading"], table["scaled"], "o", color=BLUE, **_dots(len(table) // 4))
+    _two_deviations(below)
+    label(above, f"fitted [{units.voltage}]", f"measured [{units.voltage}]")
+    label(below, "reading", _RESIDUAL)
+    legend(figure)
+
+
+def _two_deviations(axes: Axes) -> None:
+    for level in (-2, 2):
+        axes.axhline(level, color=GREY, linewidth=0.7, linestyle="--")
+    reach = max(3.0, *np.abs(axes.get_ylim()))
+    axes.set_ylim(-reach, reach)

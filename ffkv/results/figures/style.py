@@ -1,0 +1,132 @@
+"""What all figures share. Fixed margins and plain text draw several times faster than layout engines and mathtext."""
+
+import io
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from matplotlib import font_manager, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from PIL import Image
+
+from ffkv.runs.output import write_atomically
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, RED, GREEN, PURPLE, ORANGE, SKY = "#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9"
+COLOURS = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY)
+MARKERS = ("o", "s", "^", "D", "v", "P", "X")
+DASHES = ("-", "--", "-.", ":")
+BLACK, GREY, BAND = "#000000", "#6b6b6b", "#b5d6ea"
+FONT, FONT_SIZE = "DejaVu Sans", 9.5  # matplotlib brings this font along, so figures look the same everywhere
+TEXT: dict[str, Any] = {"fontsize": FONT_SIZE, "color": BLACK}
+LEGEND_ROW = 0.22  # inches
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def panels(
+    rows: int = 1,
+    columns: int = 1,
+    *,
+    size: tuple[float, float] = (5.3, 2.6),
+    margins: tuple[float, float, float, float] = (0.85, 0.55, 0.25, 0.5),
+    gaps: tuple[float, float] = (0.9, 0.65),
+    projection: str | None = None,
+) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, row by row. In inches: each panel's `size`; the left, bottom, right and top margins."""
+    left, bottom, right, top = margins
+    width = left + right + columns * size[0] + (columns - 1) * gaps[0]
+    height = bottom + top + rows * size[1] + (rows - 1) * gaps[1]
+    figure = Figure((width, height), dpi=150, facecolor="white", layout="none")
+    found = []
+    for row in range(rows):
+        for column in range(columns):
+            x, y = left + column * (size[0] + gaps[0]), bottom + (rows - 1 - row) * (size[1] + gaps[1])
+            box = (x / width, y / height, size[0] / width, size[1] / height)
+            found.append(_styled(figure.add_axes(box, facecolor="white", projection=projection)))
+    return figure, found
+
+
+def _styled(axes: Axes) -> Axes:
+    axes.tick_params(colors=BLACK, labelsize=FONT_SIZE - 1, length=3, width=0.6)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        formatter = ticker.ScalarFormatter(useMathText=False)
+        formatter.set_powerlimits((-4, 5))
+        axis.set_major_formatter(formatter)
+    for spine in axes.spines.values():
+        spine.set(color=BLACK, linewidth=0.6)
+    return axes
+
+
+def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
+    """Name the axes at fixed distances, which spares measuring every tick label."""
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    width, height = axes.get_position(original=True).size * figure.get_size_inches()
+    axes.set_xlabel(plain(x), **TEXT)
+    axes.set_ylabel(plain(y), **TEXT)
+    axes.xaxis.set_label_coords(0.5, -0.27 / height)
+    axes.yaxis.set_label_coords(-0.58 / width, 0.5)
+    axes.set_title(plain(title), y=1, **TEXT)
+
+
+def log_scale(axes: Axes, which: Literal["x", "y"] = "y") -> None:
+    """Call it after plotting: the ticks suit the range of the data."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    (axes.set_xscale if which == "x" else axes.set_yscale)("log", nonpositive="mask")
+    low, high = axes.get_xlim() if which == "x" else axes.get_ylim()
+    decades = math.log10(high / low)
+    if decades < 0.7:
+        axis.set_major_locator(ticker.MaxNLocator(5, steps=[1, 2, 5, 10]))
+    else:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=8))
+    axis.set_minor_locator(ticker.NullLocator())
+    decimal = decades < 4 and low > 2e-4 and high < 1e5
+    axis.set_major_formatter(lambda value, _: f"{value:g}" if decimal else _power(value))
+
+
+def _power(value: float) -> str:
+    digits, exponent = f"{value:.2e}".split("e")
+    power = "10" + str(int(exponent)).translate(_SUPERSCRIPTS)
+    return power if float(digits) == 1 else f"{float(digits):g}·{power}"
+
+
+def legend(figure: Figure, columns: int = 4, entries: Sequence[tuple[Artist, str]] | None = None) -> None:
+    """One legend in the top margin: of `entries`, or else of all that is labelled."""
+    if entries is None:
+        named = {n: h for axes in figure.axes for h, n in zip(*axes.get_legend_handles_labels(), strict=True)}
+        entries = [(handle, name) for name, handle in named.items()]
+    if entries:
+        handles, names = [handle for handle, _ in entries], [plain(name) for _, name in entries]
+        style: dict[str, Any] = {"frameon": False, "columnspacing": 1.3, "handletextpad": 0.5, "handlelength": 2.3}
+        figure.legend(handles, names, loc="upper center", ncols=columns, fontsize=FONT_SIZE, labelcolor=BLACK, **style)
+
+
+def plain(text: str) -> str:
+    """`text` as matplotlib draws it literally. A character that the font lacks becomes its code point."""
+    if not (text.isascii() and text.isprintable()):
+        font = font_manager.get_font(font_manager.findfont(FONT))
+        text = "".join(c if c == "\n" or font.get_char_index(ord(c)) else f"[U+{ord(c):04X}]" for c in text)
+    return text.replace("$", r"\$")
+
+
+def save(figure: Figure, stem: Path, *, pdf: bool = True) -> bytes:
+    """Write `stem`.png, and `stem`.pdf if asked, and return the PNG."""
+    for text in figure.findobj(Text):  # whatever the user's matplotlibrc says
+        text.set_usetex(False)
+        text.set_fontfamily(FONT)
+    canvas, png = FigureCanvasAgg(figure), io.BytesIO()
+    canvas.draw()
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[arg-type]
+    image.convert("RGB").save(png, "png", compress_level=1, dpi=(figure.dpi, figure.dpi))
+    write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
+    if pdf:
+        document = io.BytesIO()
+        figure.savefig(document, format="pdf", dpi=300, bbox_inches=figure.bbox_inches, metadata={"CreationDate": None})
+        write_atomically(stem.with_name(f"{stem.name}.pdf"), document.getvalue())
+    return png.getvalue()

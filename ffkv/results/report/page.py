@@ -1,0 +1,58 @@
+"""What the reports share: embedded figures, lists of settings and the templates."""
+
+import base64
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.figure import Figure
+
+from ffkv.results import tables
+from ffkv.results.figures import save
+from ffkv.runs.output import write_atomically
+
+_LONGEST_VALUE = 400
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str
+    width: int  # in CSS pixels
+
+
+def picture(figure: Figure, folder: Path, name: str, pdf: bool) -> Picture:
+    """Save `figure` under `folder`/figures, and return it ready to embed."""
+    png = save(figure, folder / "figures" / name, pdf=pdf)
+    return Picture("data:image/png;base64," + base64.b64encode(png).decode(), round(110 * figure.get_figwidth()))
+
+
+def listed(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    """Nested `values` under their dotted keys, as text."""
+    for key, value in values.items():
+        if isinstance(value, Mapping):
+            yield from listed(value, f"{prefix}{key}.")
+        elif value is not None:
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            yield prefix + key, text if len(text) <= _LONGEST_VALUE else text[:_LONGEST_VALUE] + " …"
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.globals.update(listed=listed, cells=tables.cells, numeric_columns=tables.numeric_columns)
+    return environment
+
+
+def write_page(folder: Path, template: str, **values: Any) -> None:
+    page = _environment().get_template(f"{template}.html.j2").render(values)
+    write_atomically(folder / "report.html", page.encode(errors="replace"))

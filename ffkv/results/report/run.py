@@ -1,0 +1,76 @@
+"""One run's figures and report."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ffkv.geometry import polygons
+from ffkv.results.figures import curves, fit, history
+from ffkv.results.report.page import listed, picture, write_page
+from ffkv.results.result import Result
+from ffkv.results.tables import cell
+from ffkv.results.units import rounded
+
+
+def write_run_report(result: Result, folder: Path, *, pdf: bool = False) -> None:
+    drawn = {
+        "wall": (curves.wall, "wall" in result.tables),
+        "shapes": (curves.shapes, "outer" in result.tables),
+        "alpha": (curves.alpha, len(result.boundary) > 0),
+        "fit": (fit.fit, len(result.tables.get("fit", ())) > 0),
+        "history": (history.history, len(result.history) > 0),
+    }
+    write_page(
+        folder,
+        "run",
+        title=result.summary.get("title") or result.summary["name"],
+        summary=result.summary,
+        tables=result.tables,
+        wall=_thinnest_wall(result),
+        facts=list(_facts(result.summary)),
+        pictures={name: picture(draw(result), folder, name, pdf) for name, (draw, has) in drawn.items() if has},
+    )
+
+
+def _thinnest_wall(result: Result) -> dict[str, str] | None:
+    least = result.summary.get("min_wall")
+    if not least or "wall" not in result.tables:
+        return None
+    outer = curves.points(result.tables["wall"])
+    centre, length = polygons.centroid(outer), polygons.arc_lengths(outer)[-1]
+    angle = math.degrees(math.atan2(least["outer_y"] - centre[1], least["outer_x"] - centre[0]))
+    return {
+        **{key: rounded(least[key], least["std"]) for key in ("thickness", "std", "low", "high")},
+        **{key: rounded(least[key], length / 200) for key in ("x", "y", "outer_x", "outer_y")},
+        "arc": rounded(curves.thinnest_arc(result), length / 200),
+        "angle": f"{round(angle) % 360}°",
+    }
+
+
+def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+    values = {**summary, **{f"fit.{key}": value for key, value in (summary.get("fit") or {}).items()}}
+    length = summary.get("length_unit") or ""
+    for key, name, form in (
+        ("kind", "Kind of object", "{}"),
+        ("shape_error", "Shape error (Hausdorff distance)", "{:.3g}"),
+        ("alpha_error", "α error (relative L²)", "{:.2%}"),
+        ("normal_coverage", "Share of Γ within two std of the truth", "{:.0%}"),
+        ("alpha_coverage", "Share of α within two std of the truth", "{:.0%}"),
+        ("fit.misfit_ratio", "Misfit over what the noise explains", "{:.3g}"),
+        ("fit.relative_residual", "Relative residual", "{:.2%}"),
+        ("conductivity", "Conductivity", "{:.4g}"),
+        ("pairs", "Input pairs", "{}"),
+        ("noise", "Simulated noise level", "{:g}"),
+        ("seed", "Seed", "{}"),
+        ("initial_cost", "Cost at the start", "{:.3g}"),
+        ("cost", "Cost at the end", "{:.3g}"),
+        ("iterations", "Iterations", "{}"),
+        ("solves", "Solves", "{:.0f}"),
+        ("seconds", "Seconds", "{:.1f}"),
+        ("stop_reason", "Why it stopped", "{}"),
+    ):
+        if values.get(key) is not None:
+            yield name, form.format(values[key]) + (f" {length}" if key == "shape_error" else "")
+    for key, text in listed(summary.get("left_out") or {}):
+        yield f"Left out: {key.replace('_', ' ')}", cell(text.strip("[]")) or "none"
