@@ -1,3 +1,24 @@
 """Find a body's hidden inner boundary and its admittance from measurements on the outside."""
 
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ffkv.errors import ComputationError, InputError
+
+if TYPE_CHECKING:
+    from ffkv.api import invert, load, resume, run, simulate, sweep
+    from ffkv.results.result import Result
+
 __version__ = "0.1.0"
+__all__ = ["ComputationError", "InputError", "Result", "invert", "load", "resume", "run", "simulate", "sweep"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `ffkv --help` stays quick."""
+    if name not in __all__:
+        raise AttributeError(f"module 'ffkv' has no attribute {name!r}")
+    return getattr(importlib.import_module("ffkv.results.result" if name == "Result" else "ffkv.api"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,5 +1,7 @@
 """The failures that users see. Each message is a whole sentence that names the cause."""
 
+from pathlib import Path
+
 
 class InputError(ValueError):
     """Something that the user gave is wrong. The command exits with 2."""
@@ -11,6 +13,8 @@ class ComputationError(RuntimeError):
 
 class FreeFemError(ComputationError):
     """FreeFem++ stopped with an error of its own."""
+
+    script: Path | None = None  # where the failed script is kept
 
 
 class WorkerLostError(ComputationError):

@@ -1,28 +1,79 @@
-"""Which FreeFem++ to use."""
+"""Which FreeFem++ to use: the one that FFKV_FREEFEM names, else the one on PATH, else ffkv's own copy."""
 
+import functools
 import os
+import re
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ffkv.errors import InputError
+from ffkv.errors import FreeFemError, InputError
+from ffkv.freefem.patience import fixed_patience, retrying
+
+_INTRODUCTION = 'cout << "ffkv: " << version << " " << ARGV[0] << endl;'
 
 
 @dataclass(frozen=True)
 class Installation:
     executable: Path
     origin: str  # how it was found
-
-    @property
-    def plugins(self) -> Path | None:
-        """The folder that holds the plugin for binary files, if this build has one."""
-        prefix = self.executable.resolve().parent.parent
-        found = [*prefix.glob("lib/ff++/*/lib/bfstream.*"), *prefix.glob("lib/freefem++/bfstream.*")]
-        return found[0].parent if found else None
+    version: str = ""
+    plugins: Path | None = None  # the folder of a working plugin for binary pipes; without one, numbers go as text
 
 
 def find_freefem() -> Installation:
-    for origin, name in (("FFKV_FREEFEM", os.environ.get("FFKV_FREEFEM")), ("PATH", "FreeFem++-nw")):
-        if name and (found := shutil.which(name)):
-            return Installation(Path(found).absolute(), origin)
-    raise InputError("FreeFem++ was not found")
+    """The FreeFem++ to use. If there is none, it is installed first."""
+    if named := os.environ.get("FFKV_FREEFEM"):
+        found = shutil.which(os.path.expanduser(named))  # noqa: PTH111  Path would drop a leading ./
+        if found is None:
+            raise InputError(
+                f"FFKV_FREEFEM is {named!r}, which is not a program that can be run. "
+                "Set it to the path of FreeFem++ itself, or unset it"
+            )
+        return _examined(Path(found).absolute(), "FFKV_FREEFEM")
+    if found := shutil.which("FreeFem++-nw") or shutil.which("FreeFem++"):
+        return _examined(Path(found).absolute(), "PATH")
+    from ffkv.freefem.install import own_copy
+
+    return _examined(own_copy(), "ffkv's data folder")
+
+
+@functools.cache
+def _examined(executable: Path, origin: str) -> Installation:
+    bare = Installation(executable, origin)
+    if found := _with_plugins(bare, executable):
+        return found
+    version, program = introduce(bare)  # behind a wrapper script, only the program itself knows where it is
+    return _with_plugins(bare, Path(shutil.which(program) or program)) or replace(bare, version=version)
+
+
+def _with_plugins(bare: Installation, program: Path) -> Installation | None:
+    prefix = program.resolve().parent.parent
+    folders = [*sorted(prefix.glob("lib*/ff++/*/lib"), reverse=True), *prefix.glob("lib*/freefem++")]
+    folders += [Path(name).absolute() for name in os.environ.get("FF_LOADPATH", "").split(";") if name]
+    for folder in folders:
+        if any(folder.glob("bfstream.*")):
+            trial = replace(bare, plugins=folder)
+            try:
+                return replace(trial, version=introduce(trial, 'load "bfstream"\n')[0])
+            except FreeFemError as error:  # the plugin belongs to another build
+                if error.script is not None:
+                    error.script.unlink()
+    return None
+
+
+def introduce(installation: Installation, preamble: str = "") -> tuple[str, str]:
+    """The version and the path that FreeFem++ gives for itself."""
+    from ffkv.freefem.runner import Runner
+
+    def ask() -> str:
+        with Runner(preamble + _INTRODUCTION, installation) as runner:
+            runner.run(fixed_patience() or 60)
+            return runner.output()
+
+    answer = re.search(r"^ffkv: (\S+) (.*)$", retrying(ask), re.MULTILINE)
+    if answer is None:
+        raise FreeFemError(
+            f"{installation.executable} (from {installation.origin}) is not FreeFem++: a test script printed nothing"
+        )
+    return answer[1], answer[2]

@@ -1,4 +1,4 @@
-"""pyfreefem's runner, with a process that needs no shell and cannot outlive Python.
+"""pyfreefem's runner, with a process that needs no shell, has a time limit and cannot outlive Python.
 
 Importing pyfreefem is slow, so import this module late.
 """
@@ -6,34 +6,40 @@ Importing pyfreefem is slow, so import this module late.
 import contextlib
 import os
 import re
+import select
 import signal
 import subprocess
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-
-from pyfreefem import FreeFemRunner, freefemrunner
+from typing import TYPE_CHECKING
 
 from ffkv.errors import ComputationError, FreeFemError, WorkerLostError
-from ffkv.freefem.locate import Installation
+from ffkv.freefem.binding import import_pyfreefem
+from ffkv.freefem.group import ProcessGroup
 
-freefemrunner.runner.tempdir.cleanup()  # left by pyfreefem's own probe on import
+if TYPE_CHECKING:
+    from pyfreefem import FreeFemRunner
+
+    from ffkv.freefem.locate import Installation
+else:
+    FreeFemRunner = import_pyfreefem().FreeFemRunner
 
 _SCRIPT, _LOG = "main.edp", "output.log"
-_SCRATCH_PREFIX = "ffkv-"
-# The guard leads FreeFem++'s process group, and ends it when Python's end of the pipe closes for any reason.
-_GUARD = 'read -r line; rm -rf -- "$1"; kill -s KILL 0'
+_SLICE = 0.25  # seconds
+_STOPPED_SECONDS = 3  # long enough for a scheduler that suspends and wakes a job's processes one by one
 
 
 class Runner(FreeFemRunner):
     """One script in a scratch folder, `self.folder`, which is its working directory until `close`."""
 
-    def __init__(self, script: str, installation: Installation) -> None:
-        self._scratch = tempfile.TemporaryDirectory(prefix=_SCRATCH_PREFIX, ignore_cleanup_errors=True)
+    def __init__(self, script: str, installation: "Installation") -> None:
+        self._scratch = tempfile.TemporaryDirectory(prefix="ffkv-", ignore_cleanup_errors=True)
         self.folder = Path(self._scratch.name)
-        super().__init__(script, config={}, run_dir=self.folder, run_file=_SCRIPT)
+        # Without the blank lines, pyfreefem takes a script of one line for a file's name.
+        super().__init__(script + "\n\n", config={}, run_dir=self.folder, run_file=_SCRIPT)
         self._installation = installation
-        self._guard: subprocess.Popen[bytes] | None = None
+        self._group: ProcessGroup | None = None
         self.process: subprocess.Popen[bytes] | None = None
         self._code = self.parse({})
         (self.folder / _SCRIPT).write_text(self._code, encoding="utf-8")
@@ -45,37 +51,58 @@ class Runner(FreeFemRunner):
         environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         if self._installation.plugins:
             environment["FF_LOADPATH"] = str(self._installation.plugins)
-        self._guard = subprocess.Popen(
-            ["/bin/sh", "-c", _GUARD, "ffkv-guard", self.folder],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env={"PATH": os.defpath},
-            process_group=0,
-        )
-        try:
-            with (self.folder / _LOG).open("wb") as log:
-                self.process = subprocess.Popen(
+        self._group = ProcessGroup(self.folder)
+        with (self.folder / _LOG).open("wb") as log:
+            try:
+                self.process = self._group.start(
                     [self._installation.executable, "-nw", "-v", "0", _SCRIPT, *arguments],
                     cwd=self.folder,
                     env=environment,
-                    stdin=subprocess.DEVNULL,
                     stdout=log,
                     stderr=subprocess.STDOUT,
                     pass_fds=pass_fds,
-                    process_group=self._guard.pid,
                 )
-        except OSError as error:
-            raise FreeFemError(f"cannot start {self._installation.executable}: {error.strerror}") from None
+            except OSError as error:
+                raise FreeFemError(f"cannot start {self._installation.executable}: {error.strerror}") from None
         return self.process
 
     def run(self, timeout: float) -> None:
         """Run the script to its end."""
+        ours, theirs = os.pipe()  # closes as the process ends, which Popen.wait would notice late
+        with os.fdopen(ours, "rb", 0), os.fdopen(theirs, "wb", 0) as their_end:
+            process = self.start(pass_fds=[theirs])
+            their_end.close()
+            self.wait_for(ours, select.POLLIN, timeout)
         try:
-            if self.start().wait(timeout) != 0:
-                raise self.failure()
+            code = process.wait(timeout)
         except subprocess.TimeoutExpired:
-            raise WorkerLostError(f"FreeFem++ did not finish within {timeout:g} s") from None
+            code = None
+        if code != 0:
+            raise self.failure()
+
+    def wait_for(self, descriptor: int, event: int, patience: float) -> float:
+        """Wait until a pipe is ready or closed, and return the seconds that FreeFem++ took.
+
+        They are counted in slices, so that time in which Python was suspended, or the machine asleep, is left out.
+        """
+        assert self._group is not None
+        poll = select.poll()
+        poll.register(descriptor, event)
+        waited, stopped = 0.0, 0
+        while not poll.poll(1000 * _SLICE):
+            waited += _SLICE
+            if waited >= patience:
+                raise WorkerLostError(
+                    f"FreeFem++ stopped answering for {waited:g} s (FFKV_WORKER_TIMEOUT sets the seconds to wait)"
+                )
+            if waited.is_integer():
+                stopped = stopped + 1 if self._group.is_stopped() else 0
+                if stopped >= _STOPPED_SECONDS:
+                    raise WorkerLostError("FreeFem++ stopped answering, because a signal suspended it")
+        return waited
+
+    def output(self) -> str:
+        return (self.folder / _LOG).read_text(encoding="utf-8", errors="replace")
 
     def failure(self) -> ComputationError:
         """Why the process ended: its own message and the script's line, or the signal that killed it."""
@@ -84,28 +111,28 @@ class Runner(FreeFemRunner):
             code = self.process.wait(5)
         except subprocess.TimeoutExpired:
             return WorkerLostError("FreeFem++ stopped answering")
-        if code < 0 or code > 128:  # a wrapper script reports a signal as 128 + its number
-            return WorkerLostError(f"FreeFem++ was ended by a signal ({signal.strsignal(abs(code) % 128 % 64 or 9)})")
-        output = (self.folder / _LOG).read_text(encoding="utf-8", errors="replace")
-        lines = list(dict.fromkeys(line.strip() for line in output.splitlines() if line.strip()))
-        message = [f"FreeFem++ failed with exit code {code}:", *(f"  {line}" for line in lines[-12:])]
+        number = -code if code < 0 else code - 128  # a wrapper script reports a signal as 128 + its number
+        if number in signal.valid_signals():
+            return WorkerLostError(f"FreeFem++ was ended by a signal ({signal.strsignal(number)})")
+        output = self.output()
+        # Before a compile error, FreeFem++ lists the script.
+        lines = [line.strip() for line in output.splitlines() if line.strip() and not re.match(r" *\d+ [:@&]", line)]
+        message = [f"FreeFem++ failed with exit code {code}:", *(f"  {line}" for line in [*dict.fromkeys(lines)][-12:])]
         script = self._code.splitlines()
         numbers = re.findall(r"(?:current line = |Error line number )(\d+)", output)
         if numbers and 0 < int(numbers[-1]) <= len(script):
             message.append(f"Line {numbers[-1]} of the script: {script[int(numbers[-1]) - 1].strip()}")
+        error = FreeFemError("\n".join(message))
         with contextlib.suppress(OSError):
             descriptor, kept = tempfile.mkstemp(prefix="ffkv-failed-", suffix=".edp")
             with os.fdopen(descriptor, "w", encoding="utf-8") as file:
                 file.write(self._code)
-            message.append(f"The script is kept as {kept}")
-        return FreeFemError("\n".join(message))
+            error = FreeFemError(f"{error}\nThe script is kept as {kept}")
+            error.script = Path(kept)
+        return error
 
     def close(self) -> None:
-        if self._guard is not None:
-            with contextlib.suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._guard.pid, signal.SIGKILL)
-            self._guard.communicate()
-        if self.process is not None:
-            self.process.wait()
-        self._guard = self.process = None
+        if self._group is not None:
+            self._group.close()
+        self._group = self.process = None
         self._scratch.cleanup()

@@ -2,33 +2,19 @@
 
 import os
 import select
-import time
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ffkv.arrays import Floats
-from ffkv.errors import InputError, WorkerLostError
 from ffkv.freefem.locate import find_freefem
+from ffkv.freefem.patience import fixed_patience
 from ffkv.freefem.render import render, request_code
 
 _FIRST_PATIENCE = 120.0  # seconds, for a request whose usual time is not known yet
 _LEAST_PATIENCE = 20.0
 _SLOWDOWN = 30.0  # times the slowest answer so far
-
-
-def fixed_patience() -> float | None:
-    """The seconds that FFKV_WORKER_TIMEOUT allows an answer, if it is set."""
-    text = os.environ.get("FFKV_WORKER_TIMEOUT")
-    if not text:
-        return None
-    try:
-        if 0 < float(text) < 1e9:
-            return float(text)
-    except ValueError:
-        pass
-    raise InputError(f"FFKV_WORKER_TIMEOUT must be a positive number of seconds, not {text!r}")
 
 
 class Worker:
@@ -42,7 +28,7 @@ class Worker:
         self._binary = installation.plugins is not None
         self._slowest: dict[str, float] = {}
         self._unread = bytearray()
-        self._deadline = 0.0
+        self._patience = self._waited = 0.0
         self._runner = Runner(render(template, binary=self._binary, **values), installation)
         their_requests, requests = os.pipe()
         answers, their_answers = os.pipe()
@@ -66,15 +52,14 @@ class Worker:
 
     def call(self, request: str, *arrays: ArrayLike) -> list[Floats]:
         """Send `arrays`, flattened row by row, and return what the request's handler sends back."""
-        began = time.monotonic()
         slowest = max(self._slowest.values(), default=0.0)
         least = _LEAST_PATIENCE if request in self._slowest else _FIRST_PATIENCE
-        self._deadline = began + (self._fixed_patience or max(least, _SLOWDOWN * slowest))
+        self._patience, self._waited = self._fixed_patience or max(least, _SLOWDOWN * slowest), 0.0
         self._write(b"".join(self._encode(array) for array in (request_code(request), *arrays)))
         answer = []
         while (count := self._read_count()) >= 0:
             answer.append(self._read_numbers(count))
-        self._slowest[request] = max(self._slowest.get(request, 0.0), time.monotonic() - began)
+        self._slowest[request] = max(self._slowest.get(request, 0.0), self._waited)
         return answer
 
     def close(self) -> None:
@@ -128,7 +113,4 @@ class Worker:
                 raise self._runner.failure() from None
 
     def _wait(self, descriptor: int, event: int) -> None:
-        poll = select.poll()
-        poll.register(descriptor, event)
-        if not poll.poll(1000 * max(0.0, self._deadline - time.monotonic())):
-            raise WorkerLostError("FreeFem++ stopped answering; FFKV_WORKER_TIMEOUT sets the seconds to wait")
+        self._waited += self._runner.wait_for(descriptor, event, self._patience - self._waited)

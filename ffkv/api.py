@@ -1,0 +1,169 @@
+"""The Python calls. Their keywords are the commands' options; docs/python.md has examples."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ffkv.errors import InputError
+from ffkv.results import folder as folders
+from ffkv.results.result import Result
+from ffkv.runs import execute, jobs, output
+from ffkv.runs.execute import Callback
+from ffkv.runs.job_file import read_job
+from ffkv.runs.jobs import Table
+from ffkv.runs.threads import one_blas_thread
+
+Place = str | os.PathLike[str]
+StudyProgress = Callable[[int, int, str], None]
+
+
+def run(
+    case: Place,
+    *,
+    out: Place | None = None,
+    noise: float | None = None,
+    seed: int | None = None,
+    noise_kind: str | None = None,
+    noise_on: str | None = None,
+    inputs: int | Sequence[str] | None = None,
+    method: str | None = None,
+    engine: str | None = None,
+    iterations: int | None = None,
+    start_radius: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    force: bool = False,
+    figures: bool = True,
+    callback: Callback | None = None,
+) -> Result:
+    """Make a case's data and invert them.
+
+    `case` is a shipped name or a TOML file. `settings` changes any of its keys, as in `{"paper.mu": 0.3}`. A folder is
+    written only if `out` is given. `callback` gets each row of the history, as a dict, from row 0 on.
+    """
+    data = {"noise": noise, "seed": seed, "noise_kind": noise_kind, "noise_on": noise_on, "inputs": inputs}
+    inversion = {"method": method, "engine": engine, "iterations": iterations, "start_radius": start_radius}
+    order = jobs.case_order(os.fspath(case), settings=settings, **data, **inversion)
+    return execute.execute(order, _optional(out), force=force, callback=callback, figures=figures)
+
+
+def invert(
+    data: Table,
+    *,
+    out: Place | None = None,
+    method: str | None = None,
+    engine: str | None = None,
+    iterations: int | None = None,
+    flip_flux: bool = False,
+    start_radius: float | None = None,
+    noise_std: float | Sequence[float] | None = None,
+    known_boundary: Table | None = None,
+    known_alpha: float | str | None = None,
+    electrodes: Place | None = None,
+    reference: Table | None = None,
+    dead: Sequence[int] = (),
+    settings: Mapping[str, Any] | None = None,
+    force: bool = False,
+    figures: bool = True,
+    callback: Callback | None = None,
+) -> Result:
+    """Invert measurements, by Gauss-Newton unless told otherwise.
+
+    `data` is a file or a DataFrame with the columns x, y, f1, g1, …; or electrode readings, if `electrodes` is a
+    layout; or a run's folder, whose data and settings are used again. The other keywords are as in `run`.
+    """
+    folder = _optional(out)
+    if folder is not None:
+        for source in (data, known_boundary, electrodes, reference):
+            if isinstance(source, str | os.PathLike):
+                output.check_not_replaced(Path(source), folder)
+    options: dict[str, Any] = {"method": method, "engine": engine, "iterations": iterations, "settings": settings}
+    options |= {"start_radius": start_radius, "noise_std": noise_std}
+    options |= {"known_boundary": known_boundary, "known_alpha": known_alpha}
+    with one_blas_thread():
+        if isinstance(data, str | os.PathLike) and os.path.isfile(Path(data, folders.JOB)):  # noqa: PTH113
+            if flip_flux or electrodes is not None or reference is not None or len(dead):
+                raise InputError(f"{data} holds data that are already read, so the options for reading do not apply")
+            job = jobs.repeated(read_job(Path(data, folders.JOB)), **options)
+        else:
+            options |= {"electrodes": electrodes, "reference": reference, "dead": dead, "flip_flux": flip_flux}
+            job = jobs.data_job(data, **options)
+        return execute.execute(job, folder, force=force, callback=callback, figures=figures)
+
+
+def simulate(
+    case: Place,
+    *,
+    out: Place | None = None,
+    noise: float | None = None,
+    seed: int | None = None,
+    noise_kind: str | None = None,
+    noise_on: str | None = None,
+    inputs: int | Sequence[str] | None = None,
+    settings: Mapping[str, Any] | None = None,
+    force: bool = False,
+) -> pd.DataFrame:
+    """A case's measurements: x, y, f1, g1, …, or its electrodes' readings. They are written only if `out` is given."""
+    from ffkv.data.files.writing import simulated_files, to_frame
+
+    options = {"noise": noise, "seed": seed, "noise_kind": noise_kind, "noise_on": noise_on, "inputs": inputs}
+    specimen, path = jobs.changed_case(os.fspath(case), settings=settings, **options), _optional(out)
+    if path is not None:
+        output.check_file_free(path, force, source=Path(case))
+    with one_blas_thread():
+        data = jobs.case_data(specimen)
+    files = {} if path is None else simulated_files(data, path)
+    for name in files:
+        output.check_file_free(name, force, source=Path(case))
+    for name, text in files.items():
+        output.write_atomically(name, text)
+    return to_frame(data)
+
+
+def load(folder: Place) -> Result:
+    """A stored run, with the same numbers to the last digit."""
+    return folders.load(Path(folder))
+
+
+def resume(
+    folder: Place,
+    *,
+    figures: bool = True,
+    callback: Callback | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: StudyProgress | None = None,
+) -> Result | pd.DataFrame:
+    """Go on with a run that was cut off, and return its result; or with a sweep, and return its table."""
+    path = Path(folder)
+    if not execute.is_unfinished(path):
+        from ffkv.studies.sweep import is_study, resume_study
+
+        if is_study(path):
+            return resume_study(path, scheduler=scheduler, workers=workers, progress=progress)
+    return execute.resume(path, callback=callback, figures=figures)
+
+
+def sweep(
+    file: Place,
+    *,
+    out: Place | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    force: bool = False,
+    progress: StudyProgress | None = None,
+) -> pd.DataFrame:
+    """Run a TOML grid, and return a row for each run. `progress` gets the runs done, their total and a label."""
+    from ffkv.studies.sweep import sweep as run_sweep
+
+    return run_sweep(
+        os.fspath(file), _optional(out), scheduler=scheduler, workers=workers, force=force, progress=progress
+    )
+
+
+def _optional(place: Place | None) -> Path | None:
+    if place is not None and not os.fspath(place):
+        raise InputError("the output's path is empty")
+    return None if place is None else Path(place).expanduser()

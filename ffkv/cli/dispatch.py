@@ -1,0 +1,85 @@
+"""Runs one command, and turns its failures into a message and an exit code."""
+
+import contextlib
+import io
+import logging
+import os
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+import ffkv
+from ffkv.cli import runs, studies, system
+from ffkv.cli.printing import say
+from ffkv.errors import ComputationError, InputError
+
+app = App(
+    name="ffkv",
+    help="Find a body's hidden inner boundary and its admittance from measurements on the outside.",
+    version=ffkv.__version__,
+    help_format="plaintext",
+    default_parameter=Parameter(negative=(), show_default=False),
+)
+_COMMANDS: tuple[Callable[..., None], ...] = (
+    *(runs.invert, runs.run, runs.simulate, runs.resume),
+    *(studies.sweep, studies.paper, studies.report, studies.compare, studies.export, studies.check_gradient),
+    *(system.cases, system.setup, system.doctor),
+)
+for _place, _command in enumerate(_COMMANDS):
+    app.command(_command, sort_key=_place)
+
+
+def dispatch(tokens: Sequence[str], interrupted: Callable[[], bool] = lambda: False) -> int:
+    """0 for success, 1 for a failed computation, 2 for bad input, 130 after an interrupt."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with _notices():
+            command, arguments, _ = app.parse_args(list(tokens), print_error=False, exit_on_error=False)
+            command(*arguments.args, **arguments.kwargs)
+        sys.stdout.flush()
+    except CycloptsError as error:
+        topic = f"{tokens[0]} " if tokens and tokens[0] in app else ""
+        say(f"Error: {error}\n`ffkv {topic}--help` lists the options.")
+        return 2
+    except BrokenPipeError:  # the reader, such as `head`, has what it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (Exception, KeyboardInterrupt) as error:
+        if os.environ.get("FFKV_TRACEBACK"):
+            traceback.print_exc()
+        if isinstance(error, KeyboardInterrupt) or interrupted():  # inside an import it can become another error
+            say(" ".join(["Interrupted.", *getattr(error, "__notes__", ())]))
+            return 130
+        say(f"Error: {_explanation(error)}")
+        return 2 if isinstance(error, InputError) else 1
+    return 0
+
+
+def _explanation(error: Exception) -> str:
+    if isinstance(error, InputError | ComputationError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    if isinstance(error, MemoryError):
+        return "there is not enough memory"
+    return f"ffkv has a fault ({type(error).__name__}: {error}). Set FFKV_TRACEBACK=1 to see where"
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage())
+
+
+@contextlib.contextmanager
+def _notices() -> Iterator[None]:
+    log, handler = logging.getLogger("ffkv"), _Notices()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(logging.NOTSET)

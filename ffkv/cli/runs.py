@@ -1,0 +1,132 @@
+"""The commands for one run."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+import ffkv
+from ffkv.cli import options as o
+from ffkv.cli.printing import resumable, show_result, show_study
+
+
+def run(
+    case: o.CaseName,
+    /,
+    *,
+    out: o.Out,
+    method: o.Method = None,
+    engine: o.Engine = None,
+    iterations: o.Iterations = None,
+    start_radius: o.StartRadius = None,
+    changes: o.CaseOptions = o.AS_IN_THE_CASE,
+    force: o.Force = False,
+    no_figures: o.NoFigures = False,
+) -> None:
+    """Make a case's data and invert them. By default: exact data, the paper's method, Python in charge."""
+    with resumable(Path(case).name, out) as meter:
+        result = ffkv.run(
+            case,
+            out=out,
+            method=method,
+            engine=engine,
+            iterations=iterations,
+            start_radius=start_radius,
+            force=force,
+            figures=not no_figures,
+            callback=meter,
+            **changes.keywords(),
+        )
+    show_result(result)
+
+
+def invert(
+    file: Annotated[o.Place, Parameter(help="A table x,y,f1,g1,…; electrode readings; or a run's folder, to repeat.")],
+    /,
+    *,
+    out: o.Out,
+    method: o.Method = None,
+    engine: o.Engine = None,
+    iterations: o.Iterations = None,
+    flip_flux: Annotated[bool, Parameter(help="The file's fluxes are along the inward normal.")] = False,
+    start_radius: o.StartRadius = None,
+    noise_std: Annotated[
+        tuple[str, ...],
+        Parameter(
+            help="The noise's deviation in the flux's or reading's unit: one value, or one a pair with commas.",
+            metavar="VALUES",
+        ),
+    ] = (),
+    known_boundary: Annotated[
+        o.Place | None, Parameter(help="A table x,y of the inner boundary. Only alpha is recovered.", metavar="FILE")
+    ] = None,
+    known_alpha: Annotated[
+        str | None, Parameter(help="A number, or a formula in x and y. Only the boundary is recovered.")
+    ] = None,
+    electrodes: Annotated[
+        str | None, Parameter(help="The file holds this rig's readings: ktc2023, or a TOML file.", metavar="LAYOUT")
+    ] = None,
+    reference: Annotated[
+        o.Place | None, Parameter(help="The same rig's readings without a hole.", metavar="FILE")
+    ] = None,
+    dead: Annotated[
+        tuple[str, ...], Parameter(help="Electrodes to leave out, counted from 1, as in 3,12.", metavar="NUMBERS")
+    ] = (),
+    assignments: o.Assignments = (),
+    force: o.Force = False,
+    no_figures: o.NoFigures = False,
+) -> None:
+    """Invert your own measurements or electrode readings. By default: Gauss-Newton, with everything automatic."""
+    with resumable(file.name, out) as meter:
+        result = ffkv.invert(
+            file,
+            out=out,
+            method=method,
+            engine=engine,
+            iterations=iterations,
+            flip_flux=flip_flux,
+            start_radius=start_radius,
+            noise_std=o.parse_numbers("--noise-std", noise_std, float) or None,
+            known_boundary=known_boundary,
+            known_alpha=known_alpha,
+            electrodes=electrodes,
+            reference=reference,
+            dead=o.parse_numbers("--dead", dead, int),
+            settings=o.parse_settings(assignments),
+            force=force,
+            figures=not no_figures,
+            callback=meter,
+        )
+    show_result(result)
+
+
+def simulate(
+    case: o.CaseName,
+    /,
+    *,
+    out: Annotated[o.Place, Parameter(help="The file to write.", metavar="FILE")],
+    changes: o.CaseOptions = o.AS_IN_THE_CASE,
+    force: Annotated[bool, Parameter(help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a case's measurements."""
+    table = ffkv.simulate(case, out=out, force=force, **changes.keywords())
+    print(f"Wrote {len(table)} rows to {out}")
+
+
+def resume(
+    folder: Annotated[o.Place, Parameter(help="The folder of the run or sweep.")],
+    /,
+    *,
+    scheduler: o.Scheduler = None,
+    workers: o.Workers = None,
+    no_figures: o.NoFigures = False,
+) -> None:
+    """Go on with a run or sweep that was cut off."""
+    with resumable(folder.name, folder) as meter:
+        result = ffkv.resume(
+            folder, figures=not no_figures, callback=meter, scheduler=scheduler, workers=workers, progress=meter.study
+        )
+    if isinstance(result, ffkv.Result):
+        show_result(result)
+    else:
+        show_study(result, folder)

@@ -1,0 +1,87 @@
+"""What an unfinished run keeps on disk: what it was asked to do, and how far it has come."""
+
+import json
+import logging
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ffkv.case import Case
+from ffkv.job import Job
+from ffkv.methods.base import Row, Snapshot
+from ffkv.results.stored import DamagedError, pack, plain, reading, unpack
+from ffkv.runs import ownership
+from ffkv.runs.job_file import job_bytes, read_job
+from ffkv.runs.jobs import CaseOrder
+from ffkv.runs.output import UNFINISHED, write_atomically, writing
+from ffkv.schema import validate
+
+_log = logging.getLogger("ffkv")
+
+
+@dataclass
+class Progress:
+    """The history up to a snapshot. Without a snapshot, the run has not started."""
+
+    rows: list[Row] = field(default_factory=list)
+    snapshot: Snapshot | None = None
+
+
+class Checkpoint:
+    """The history only grows, so it is appended. The snapshot is replaced whole, and says how much history counts."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder / UNFINISHED
+        self._case, self._job = self._folder / "case.npz", self._folder / "job.npz"
+        self._history, self._snapshot = self._folder / "history.jsonl", self._folder / "snapshot.npz"
+        self._rows = self._bytes = 0
+
+    @property
+    def exists(self) -> bool:
+        return self._job.exists() or self._case.exists()
+
+    @property
+    def has_progress(self) -> bool:
+        return self._snapshot.exists()
+
+    def discard(self) -> None:
+        ownership.discard(self._folder)
+
+    def save_order(self, order: Job | CaseOrder) -> None:
+        if isinstance(order, Job):
+            write_atomically(self._job, job_bytes(order))
+        else:
+            case = order.case.model_dump(mode="json", exclude_none=True)
+            write_atomically(self._case, pack({"name": order.name, "case": case}, {}))
+
+    def order(self) -> Job | CaseOrder:
+        if self._job.exists():
+            return read_job(self._job)
+        with reading(self._case):
+            header, _ = unpack(self._case)
+            return CaseOrder(str(header["name"]), validate(Case, header["case"], str(self._case)))
+
+    def save(self, progress: Progress) -> None:
+        assert progress.snapshot is not None
+        added = "".join(json.dumps(plain(row)) + "\n" for row in progress.rows[self._rows :]).encode()
+        with writing(self._history), self._history.open("ab") as history:
+            history.truncate(self._bytes)
+            history.write(added)
+        self._rows, self._bytes = len(progress.rows), self._bytes + len(added)
+        write_atomically(self._snapshot, pack({"rows": self._rows, "bytes": self._bytes}, progress.snapshot))
+
+    def progress(self) -> Progress:
+        if not self.has_progress:
+            return Progress()
+        try:
+            with reading(self._snapshot):
+                header, snapshot = unpack(self._snapshot)
+                count, size = int(header["rows"]), int(header["bytes"])
+            with reading(self._history):
+                rows = [dict(json.loads(line)) for line in self._history.read_bytes()[:size].splitlines()]
+                if len(rows) != count or not all({"iteration", "cost", "seconds"} <= row.keys() for row in rows):
+                    raise ValueError("rows are missing")
+        except DamagedError as error:  # a power cut can do this, and the job alone gives the same answer
+            _log.warning("%s. The run starts again from iteration 0.", error)
+            return Progress()
+        self._rows, self._bytes = count, size
+        return Progress(rows, snapshot)

@@ -1,0 +1,140 @@
+"""Does a job, or goes on with one that was cut off."""
+
+import dataclasses
+import logging
+from collections.abc import Callable
+from pathlib import Path
+
+from ffkv.data.measurements import Measurements
+from ffkv.errors import ComputationError
+from ffkv.freefem.patience import retrying
+from ffkv.job import Job
+from ffkv.methods.base import Method, Row
+from ffkv.results.folder import is_finished, load, save
+from ffkv.results.result import Result
+from ffkv.runs.checkpoint import Checkpoint, Progress
+from ffkv.runs.iterate import Ending, checked, iterate
+from ffkv.runs.jobs import CaseOrder, check_supported
+from ffkv.runs.output import hold, replacing, reserve
+from ffkv.runs.summary import assemble
+from ffkv.runs.threads import one_blas_thread
+
+_log = logging.getLogger("ffkv")
+
+Callback = Callable[[Row], object]
+
+
+def execute(
+    job: Job | CaseOrder,
+    out: Path | None = None,
+    *,
+    force: bool = False,
+    callback: Callback | None = None,
+    figures: bool = True,
+) -> Result:
+    """Invert, and write a run's folder if given `out`. `callback` gets each row of the history as it comes."""
+    if isinstance(job, Job):
+        _check(job)
+    if out is None:
+        return _compute(job, Progress(), None, callback)
+    with reserve(out, force):
+        checkpoint = Checkpoint(out)
+        checkpoint.discard()
+        try:
+            checkpoint.save_order(job)
+            return _complete(job, out, checkpoint, callback, figures)
+        except Exception:
+            if not checkpoint.has_progress:  # nothing to go on from, so the same command may be tried again
+                checkpoint.discard()
+            raise
+
+
+def is_unfinished(folder: Path) -> bool:
+    return Checkpoint(folder).exists
+
+
+def resume(folder: Path, *, callback: Callback | None = None, figures: bool = True) -> Result:
+    if is_finished(folder):
+        earlier = load(folder)  # also refuses a newer format before anything is written
+        if not is_unfinished(folder):
+            return earlier
+    if is_unfinished(folder):
+        with hold(folder):
+            checkpoint = Checkpoint(folder)
+            if checkpoint.exists:
+                return _complete(checkpoint.order(), folder, checkpoint, callback, figures)
+    return load(folder)
+
+
+def _complete(
+    job: Job | CaseOrder, folder: Path, checkpoint: Checkpoint, callback: Callback | None, figures: bool
+) -> Result:
+    result = dataclasses.replace(_compute(job, checkpoint.progress(), checkpoint, callback), folder=folder)
+    with replacing(folder):
+        save(result, folder, _draw if figures else None)
+    checkpoint.discard()
+    return result
+
+
+def _compute(
+    order: Job | CaseOrder, progress: Progress, checkpoint: Checkpoint | None, callback: Callback | None
+) -> Result:
+    def on_row(row: Row) -> None:
+        if callback is not None:
+            callback(dict(row))
+
+    with one_blas_thread():
+        job = order if isinstance(order, Job) else order.job()
+        if checkpoint is not None and job is not order:
+            checkpoint.save_order(job)
+        if job.settings.method == "paper" and hasattr(callback, "expect"):  # a progress bar
+            callback.expect(job.settings.iterations)  # type: ignore[union-attr]
+        if job.settings.engine == "native":
+            ending = _native(job, on_row)
+        else:
+            ending = iterate(lambda: _method(job), progress, on_row, checkpoint.save if checkpoint else lambda _: None)
+        return assemble(job, ending)
+
+
+def _check(job: Job) -> None:
+    check_supported(job.settings, electrodes=not isinstance(job.data, Measurements))
+
+
+def _method(job: Job) -> Method:
+    _check(job)
+    if job.settings.method == "paper":
+        from ffkv.methods.paper.method import PaperMethod
+
+        assert isinstance(job.data, Measurements)
+        return PaperMethod(job.data, job.settings)
+    from ffkv.methods.gauss_newton.method import GaussNewton
+
+    return GaussNewton(job.data, job.settings)
+
+
+def _native(job: Job, on_row: Callable[[Row], None]) -> Ending:
+    """The standalone script keeps no checkpoint, so a new process starts from the beginning."""
+    from ffkv.native.engine import run_native
+
+    data, seen = job.data, -1.0
+    assert isinstance(data, Measurements)
+
+    def once(row: Row) -> None:
+        nonlocal seen
+        if row["iteration"] > seen:
+            seen = row["iteration"]
+            on_row(row)
+
+    rows, outcome, stop_reason = retrying(lambda: run_native(data, job.settings, once))
+    return Ending(rows, checked(outcome), stop_reason)
+
+
+def _draw(result: Result, folder: Path) -> None:
+    try:
+        from ffkv.results.report import write_run_report
+
+        write_run_report(result, folder)
+    except ComputationError:
+        raise
+    except Exception as error:  # the numbers matter more than their pictures
+        _log.warning("The figures could not be drawn (%r). `ffkv report` tries again.", error)

@@ -1,0 +1,100 @@
+"""Drives a method to its end, taking snapshots and replacing a lost FreeFem++ process."""
+
+import contextlib
+import logging
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ffkv.errors import ComputationError, WorkerLostError
+from ffkv.freefem.patience import REPLACEMENTS, replacement_notice
+from ffkv.methods.base import Method, Outcome, Row
+from ffkv.runs.checkpoint import Progress
+
+_log = logging.getLogger("ffkv")
+# Checked after each iteration, so a kill costs less than twice this, or else one iteration.
+_SNAPSHOT_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Ending:
+    rows: list[Row]
+    outcome: Outcome
+    stop_reason: str
+    warnings: list[str] = field(default_factory=list)
+
+
+class _NotFiniteError(ComputationError):
+    """The method's numbers have stopped being numbers."""
+
+
+def iterate(
+    build: Callable[[], Method], progress: Progress, on_row: Callable[[Row], None], save: Callable[[Progress], None]
+) -> Ending:
+    """Go on from `progress`, which is kept up to date. `on_row` sees each iteration once."""
+    seen = len(progress.rows)
+
+    def report(rows: list[Row]) -> None:
+        nonlocal seen
+        if len(rows) > seen:
+            seen = len(rows)
+            on_row(rows[-1])
+
+    for attempt in range(REPLACEMENTS + 1):
+        try:
+            with contextlib.closing(build()) as method:
+                return _finish(method, progress, report, save)
+        except WorkerLostError as error:
+            if attempt == REPLACEMENTS:
+                return _salvage(build, progress, f"FreeFem++ was lost {attempt + 1} times (last: {error})")
+            _log.warning(replacement_notice(error))
+        except _NotFiniteError as error:
+            return _salvage(build, progress, str(error))
+    raise AssertionError("every last attempt returns or raises")
+
+
+def _finish(
+    method: Method, progress: Progress, report: Callable[[list[Row]], None], save: Callable[[Progress], None]
+) -> Ending:
+    rows = list(progress.rows)
+    began = time.perf_counter() - (rows[-1]["seconds"] if rows else 0.0)
+    saved = time.perf_counter() if rows else -math.inf
+    if progress.snapshot is not None:
+        method.restore(progress.snapshot)
+    while not rows or (method.stop_reason is None and rows[-1]["iteration"] < method.limit):
+        row = method.step() if rows else method.start()
+        if row is None:
+            break
+        if not math.isfinite(row["cost"]):
+            raise _NotFiniteError("the cost stopped being a finite number")
+        rows.append(row | {"seconds": time.perf_counter() - began})
+        if time.perf_counter() - saved >= _SNAPSHOT_SECONDS:
+            saved = time.perf_counter()
+            progress.snapshot = {name: np.array(values) for name, values in method.snapshot().items()}
+            progress.rows += rows[len(progress.rows) :]
+            save(progress)
+        report(rows)
+    return Ending(rows, checked(method.outcome()), method.stop_reason or "reached the iteration limit")
+
+
+def _salvage(build: Callable[[], Method], progress: Progress, reason: str) -> Ending:
+    """End with the last snapshot's answer."""
+    if progress.snapshot is None:
+        raise ComputationError(f"{reason}, before the first iteration")
+    try:
+        with contextlib.closing(build()) as method:
+            method.restore(progress.snapshot)
+            outcome = checked(method.outcome())
+    except WorkerLostError:
+        raise ComputationError(reason) from None
+    last = int(progress.rows[-1]["iteration"])
+    return Ending(progress.rows, outcome, reason, [f"The run ended early, with iteration {last}'s result: {reason}."])
+
+
+def checked(outcome: Outcome) -> Outcome:
+    if not np.isfinite(outcome.boundary.to_numpy(dtype=float)).all():
+        raise _NotFiniteError("the recovered boundary stopped being finite")
+    return outcome

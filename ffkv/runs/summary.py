@@ -1,0 +1,78 @@
+"""Puts a finished run together: its result, its errors against the truth, and what repeats it."""
+
+import platform
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import ffkv
+from ffkv.data.measurements import Measurements
+from ffkv.freefem.locate import find_freefem
+from ffkv.geometry import accuracy
+from ffkv.job import Job
+from ffkv.results.result import Result
+from ffkv.results.stored import FORMAT_VERSION, plain
+from ffkv.runs.iterate import Ending
+
+
+def assemble(job: Job, ending: Ending) -> Result:
+    data, outcome = job.data, ending.outcome
+    first, last = ending.rows[0], ending.rows[-1]
+    history = pd.DataFrame(plain(ending.rows)).astype({"iteration": int})
+    tables = outcome.tables | ({} if job.truth is None else {"truth": job.truth})
+    noise = job.source.get("case", {}).get("noise", {})
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": job.name,
+        "title": job.title,
+        "method": job.settings.method,
+        "engine": job.settings.engine,
+        "stop_reason": ending.stop_reason,
+        "warnings": list(dict.fromkeys([*data.notes, *outcome.warnings, *ending.warnings])),
+        "iterations": int(last["iteration"]),
+        "initial_cost": first["cost"],
+        "cost": last["cost"],
+        "solves": int(last["solves"]),
+        "seconds": last["seconds"],
+        "noise": noise.get("level"),
+        "seed": noise.get("seed"),
+        "pairs": data.pairs if isinstance(data, Measurements) else None,
+        "length_unit": data.length_unit if isinstance(data, Measurements) else data.rig.length_unit,
+        "voltage_unit": data.voltage_unit if isinstance(data, Measurements) else "",
+        **_errors(outcome.boundary, job.truth),
+        **outcome.summary,
+        "tables": list(tables),
+        "settings": job.settings.model_dump(mode="json", exclude_none=True),
+        "source": job.source,
+        "versions": versions(),
+    }
+    return Result(outcome.boundary.astype(float), history, plain(summary), tables, mesh=outcome.mesh, job=job)
+
+
+def versions() -> dict[str, str]:
+    import scipy
+
+    from ffkv.freefem.binding import pyfreefem_version
+
+    return {
+        "ffkv": ffkv.__version__,
+        "freefem": find_freefem().version,
+        "pyfreefem": pyfreefem_version(),
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+        "pandas": pd.__version__,
+    }
+
+
+def _errors(boundary: pd.DataFrame, truth: pd.DataFrame | None) -> dict[str, Any]:
+    if truth is None or boundary.empty:
+        return {}
+    errors = {
+        "shape_error": accuracy.shape_error(boundary, truth),
+        "alpha_error": accuracy.alpha_error(boundary, truth),
+    }
+    if "normal_std" in boundary:
+        errors["normal_coverage"], errors["alpha_coverage"] = accuracy.coverage(boundary, truth)
+    return errors
