@@ -1,0 +1,51 @@
+"""Closed curves in tables: the columns x and y."""
+
+import re
+from fractions import Fraction
+
+import numpy as np
+
+from ffkv import limits
+from ffkv.arrays import Floats, Ints
+from ffkv.data.files import units
+from ffkv.data.files.table import Table, TableSource, read_table
+from ffkv.errors import InputError
+from ffkv.geometry import ordering
+
+_NAMES = re.compile("[xy]")
+
+
+def read_curve(source: TableSource, length_unit: str = "") -> Floats:
+    """The anticlockwise points of a table such as boundary.csv, in `length_unit` if both have a unit."""
+    table = read_table(source, _NAMES, "x,y")
+    columns = table.read(["x", "y"], limits.POINTS)
+    written = {table.columns[name].text: table.columns[name].unit for name in "xy"}
+    unit, ratios = units.common_unit(written, units.LENGTHS, table.source)
+    whole = units.ratio(unit, length_unit, units.LENGTHS, table.source) if unit and length_unit else 1
+    points = np.column_stack([converted(columns[name], ratios[table.columns[name].text] * whole) for name in "xy"])
+    rows = np.unique(ordering.first_occurrences(points))
+    return points[ordered_rows(table, points, rows, fewest=3)]
+
+
+def converted(values: Floats, ratio: Fraction) -> Floats:
+    return values * ratio.numerator / ratio.denominator
+
+
+def ordered_rows(table: Table, points: Floats, rows: Ints, fewest: int) -> Ints:
+    """`rows`, whose points are distinct, in the boundary's canonical order."""
+    if len(rows) < fewest:
+        raise InputError(f"{table.source}: too few points: {len(rows)} distinct, and at least {fewest} are needed")
+    points = points[rows]
+    sizes = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
+    if sizes[1] < 1e-5 * sizes[0] or sizes[0] < 1 / limits.MAGNITUDE:
+        raise InputError(f"{table.source}, columns x and y: the points lie on one line, so they enclose no body")
+    if (order := ordering.boundary_order(points)) is not None:
+        return rows[order]
+    where = ""
+    if crossing := ordering.first_crossing(points):
+        a, b, c, d = (table.row(rows[(edge + end) % len(rows)]) for edge in crossing for end in (0, 1))
+        where = f": the edge from row {a} to row {b} meets the edge from row {c} to row {d}"
+    raise InputError(
+        f"{table.source}, columns x and y: the boundary crosses itself{where}. No other order of the points clearly "
+        "gives a simple curve; check the coordinates, and list the points in their order along the boundary"
+    )

@@ -1,0 +1,144 @@
+"""Tables in text: finds the header, and what parts the cells."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterator
+
+from ffkv import limits
+from ffkv.data.files.grid import COMMENT, HEADER_SEARCH, Grid, Row, check_version, known_names, without_comment_mark
+from ffkv.errors import InputError
+
+Line = tuple[int, str]
+
+_SPACES = " "
+_DELIMITERS = ("\t", ";", ",", "|", _SPACES)
+_SAMPLE = 20
+_LINES_IN_A_CELL = 10
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
+_NUMBERS_ONLY = re.compile(r'[-+−\d\s.,;|"eE]*')
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
+# Between spaces, a heading keeps its number and its unit: f 1 [mV], x / mm.
+_HEADING = re.compile(
+    r'"([^"]*)"|((?:[fgFG] \d+|[^\s\[(]+|\S)(?:\s*\[[^\]]{0,40}\]|\s*\([^)]{0,40}\)| / \S+| in \S+)*)'
+)
+
+
+def lines_of(raw: bytes, encoding: str, source: str) -> Iterator[Line]:
+    """The lines that hold anything, numbered as in an editor. A quoted cell may go on over several."""
+    stream = io.TextIOWrapper(io.BytesIO(raw), encoding, errors="replace")
+    held: list[Line] = []
+    for number, line in enumerate(iter(lambda: stream.readline(limits.LINE_LENGTH + 1), ""), 1):
+        if number > limits.TABLE_LINES:
+            raise InputError(f"{source}: the file has too many lines; the limit is {limits.TABLE_LINES:,}")
+        line = line.rstrip("\n\0\x1a")
+        if len(line) > limits.LINE_LENGTH:
+            raise InputError(
+                f"{source}, row {number}: the row is too long; the limit is {limits.LINE_LENGTH:,} characters"
+            )
+        if not line.strip(' \t,;|"'):
+            continue
+        unpaired = line.count('"') % 2
+        if held and unpaired:
+            yield held[0][0], " ".join([*(text for _, text in held), line])
+            held = []
+        elif held or (unpaired and _OPEN_QUOTE.search(line)):
+            held.append((number, line))
+            if len(held) > _LINES_IN_A_CELL:  # it was a stray quote
+                yield from held
+                held = []
+        else:
+            yield number, line
+    yield from held
+
+
+def text_grid(lines: Callable[[], Iterator[Line]], names: re.Pattern[str], source: str) -> Grid | None:
+    """None if no line has two of the `names`."""
+    found = _find_header(lines(), names, source)
+    if found is None:
+        return None
+    header_number, headers = found
+
+    def body() -> Iterator[Line]:
+        return (line for line in lines() if line[0] > header_number and not COMMENT.match(line[1]))
+
+    sample = [text for _, text in itertools.islice(body(), _SAMPLE)]
+    # The rows may be parted otherwise than the header, as by numpy.savetxt(header="x,y"). Ties go to the first.
+    choices = [(header, own) for own, header in headers]
+    choices += [(header, delimiter) for _, header in headers for delimiter in _DELIMITERS]
+    cells = {delimiter: [_split(text, delimiter) for text in sample] for delimiter in _DELIMITERS}
+    header, delimiter = max(choices, key=lambda choice: sum(_fits(row, choice[0]) for row in cells[choice[1]]))
+
+    def rows() -> Iterator[Row]:
+        return ((number, _split(text, delimiter)) for number, text in body())
+
+    if sample and all(len(_trimmed(row)) == len(header) + 1 for row in cells[delimiter]) and _begin_with_index(rows()):
+        header = ["index", *header]  # as R writes it, and pandas prints it
+    return Grid(source, header, rows, positional=delimiter != _SPACES)
+
+
+def _find_header(
+    lines: Iterator[Line], names: re.Pattern[str], source: str
+) -> tuple[int, list[tuple[str, list[str]]]] | None:
+    """The number of the line with most names, and each (delimiter, headings) that shows them all."""
+    best, found, data_lines = (2, False), None, 0
+    for number, text in itertools.islice(lines, HEADER_SEARCH):
+        if _NUMBERS_ONLY.fullmatch(text):
+            data_lines += found is not None
+            if data_lines > _SAMPLE:
+                break
+            continue
+        check_version(text, source)
+        if not (text := _unwrapped(text)).strip() or len(re.findall(r"[^\W\d_eE]", text, re.ASCII)) < 2:
+            continue
+        bare = without_comment_mark(text)
+        # After a lone #, a delimiter either opens the first heading or closes that of an index column.
+        splits = [
+            (delimiter, _split_headings(reading, delimiter))
+            for delimiter in _DELIMITERS
+            for reading in dict.fromkeys([bare, bare.lstrip()])
+        ]
+        counts = [known_names(headings, names) for _, headings in splits]
+        if (rank := (max(counts), bare == text)) >= best:
+            best, found = rank, (number, [s for s, count in zip(splits, counts, strict=True) if count == rank[0]])
+    return found
+
+
+def _unwrapped(text: str) -> str:
+    """A spreadsheet that took whole lines for cells saves each in quotes."""
+    return text[1:-1] if text[:1] == '"' == text[-1:] and text.count('"') == 2 else text
+
+
+def _split_headings(text: str, delimiter: str) -> list[str]:
+    return [a or b for a, b in _HEADING.findall(text)] if delimiter == _SPACES else _split(text, delimiter)
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    if '"' not in (text := _unwrapped(text)):
+        text = re.split(r"(?<=\d)\s+# ", text, maxsplit=1)[0] if "# " in text else text
+        return text.split() if delimiter == _SPACES else text.split(delimiter)
+    if delimiter == _SPACES:
+        return [a or b for a, b in _WORD.findall(text)]
+    try:
+        return next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return text.split(delimiter)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    end = len(cells)
+    while end and not cells[end - 1].strip():
+        end -= 1
+    return cells[:end]
+
+
+def _fits(row: list[str], header: list[str]) -> float:
+    if len(row) == len(header) or len(_trimmed(row)) == len(_trimmed(header)):
+        return 1
+    return 0.5 if len(row) == len(header) + 1 and row[0].strip().isdigit() else 0
+
+
+def _begin_with_index(rows: Iterator[Row]) -> bool:
+    firsts = [str(cells[0]).strip() for _, cells in itertools.islice(rows, HEADER_SEARCH) if cells]
+    return all(first.isdigit() for first in firsts) and len(set(firsts)) == len(firsts)

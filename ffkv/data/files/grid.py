@@ -1,0 +1,41 @@
+"""What text, workbooks and DataFrames all become: a header and the rows under it."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from ffkv.data.files.headings import parse_heading
+from ffkv.data.files.numbers import Cell
+from ffkv.errors import InputError
+
+FORMAT_VERSION = 1
+HEADER_SEARCH = 1000  # rows that are not empty
+
+Row = tuple[object, Sequence[Cell]]  # the row's number as its editor shows it, and its cells
+
+# A spreadsheet's error values begin with # too, and must not pass for comments.
+COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t]\s*-?\d)#*|%+|//)")
+_VERSION = re.compile(r"\bffkv\b.{0,60}?\bformat_version\W{0,5}(\d{1,9})", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Grid:
+    source: str  # for messages
+    header: Sequence[str]
+    rows: Callable[[], Iterable[Row]]
+    positional: bool = True  # False where spaces part the cells, so that an empty one leaves no trace
+
+
+def known_names(cells: Sequence[Cell], names: re.Pattern[str]) -> int:
+    return len({name for cell in cells if isinstance(cell, str) and names.fullmatch(name := parse_heading(cell).name)})
+
+
+def without_comment_mark(text: str) -> str:
+    return text[mark.end() :] if (mark := COMMENT.match(text)) else text
+
+
+def check_version(text: str, source: str) -> None:
+    if (found := _VERSION.search(text)) and int(found[1]) > FORMAT_VERSION:
+        raise InputError(
+            f"{source}: the file has format_version {found[1]}, and this ffkv reads {FORMAT_VERSION}; upgrade ffkv"
+        )

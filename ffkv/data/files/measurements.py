@@ -1,0 +1,180 @@
+"""Measurement files: x, y, f1, g1, f2, g2, … with a row for each point of the outer boundary."""
+
+import re
+
+import numpy as np
+
+from ffkv import limits
+from ffkv.arrays import Floats, Ints
+from ffkv.data.files import units
+from ffkv.data.files.curves import converted, ordered_rows
+from ffkv.data.files.table import Table, TableSource, read_table
+from ffkv.data.flux_sign import power_signs
+from ffkv.data.measurements import Measurements
+from ffkv.errors import InputError
+from ffkv.geometry import ordering, polygons
+
+_NAMES = re.compile(r"[xy]|[fg](\d*)(?:std)?", re.ASCII)
+_CONVENTION = "By the sign convention, g is the derivative of the voltage along the outward normal"
+
+
+def read_measurements(source: TableSource, *, flip_flux: bool = False) -> Measurements:
+    """Every form of a table gives the same arrays: its points are put in a canonical order."""
+    table = read_table(source, _NAMES, "x,y,f1,g1,f2,g2 (electrode readings need --electrodes)")
+    pairs = _pair_labels(table)
+    columns = table.read(list(table.columns), limits.POINTS)
+    length_unit, voltage_unit, notes = _convert_units(table, columns, pairs)
+    points = np.column_stack([columns["x"], columns["y"]])
+    if not any(values.any() for values in columns.values()):
+        raise InputError(f"{table.source}: the data are all zero")
+    for name, values in columns.items():
+        if name.endswith("std") and (values < 0).any():
+            raise InputError(f"{table.place(int(values.argmin()), name)}: a standard deviation cannot be negative")
+    rows = ordered_rows(table, points, _merge_repeats(table, points, columns, notes), limits.FEWEST_POINTS)
+    notes += _check_gaps(table, points[rows], rows)
+
+    def stacked(pattern: str) -> Floats:
+        return np.column_stack([columns[pattern.format(pair)][rows] for pair in pairs])
+
+    f, g = stacked("f{}"), 0.0 - stacked("g{}") if flip_flux else stacked("g{}")
+    _check_zeros(table, pairs, f, g)
+    notes += _check_signs(table, pairs, *power_signs(points[rows], f, g), flip_flux)
+    f_std, g_std = (stacked(letter + "{}std") if f"{letter}{pairs[0]}std" in columns else None for letter in "fg")
+    return Measurements(points[rows], f, g, f_std, g_std, length_unit, voltage_unit, tuple(notes))
+
+
+def _pair_labels(table: Table) -> list[str]:
+    table.require("x", "y")
+    labels = {name[1:].removesuffix("std") for name in table.columns if name[0] in "fg"}
+    pairs = sorted(labels, key=lambda label: int(label or -1))
+    if not pairs:
+        table.require("f1", "g1")
+    if len(pairs) > limits.PAIRS:
+        raise InputError(f"{table.source}: the table has {len(pairs):,} pairs; the limit is {limits.PAIRS}")
+    for pair in pairs:
+        for name, partner in ((f"f{pair}", f"g{pair}"), (f"g{pair}", f"f{pair}")):
+            if name in table.columns and partner not in table.columns:
+                raise InputError(
+                    f"{table.source}, column {table.columns[name].text}: its partner, column {partner}, is missing; "
+                    "each voltage f needs its flux g"
+                )
+        table.require(f"f{pair}", f"g{pair}")
+    for letter in "fg":
+        lacking = [pair for pair in pairs if f"{letter}{pair}std" not in table.columns]
+        if 0 < len(lacking) < len(pairs):
+            raise InputError(
+                f"{table.source}: column {letter}{lacking[0]}_std is missing; "
+                f"give the deviations of {letter} for every pair or for none"
+            )
+    return pairs
+
+
+def _convert_units(table: Table, columns: dict[str, Floats], pairs: list[str]) -> tuple[str, str, list[str]]:
+    """Brings `columns` to x's length unit and the first f's voltage unit."""
+    written: dict[str, tuple[str, str]] = {name: ("", table.columns[name].unit) for name in "xy"}
+    for name in (f"{letter}{pair}{tail}" for tail in ("", "std") for letter in "fg" for pair in pairs):
+        if heading := table.columns.get(name):
+            unit = heading.unit or table.columns[name.removesuffix("std")].unit
+            parts = units.split_gradient(unit) if name[0] == "g" and unit else (unit, "")
+            if parts is None or unit == "%" or (name[0] == "g" and parts[0] in units.CURRENTS):
+                raise InputError(
+                    f"{table.source}, column {heading.text}: {unit!r} is not the unit of "
+                    + (
+                        "a voltage"
+                        if name[0] == "f"
+                        else "a voltage per length, such as V/m. g is the voltage's "
+                        "normal derivative: divide a current density by the conductivity"
+                    )
+                )
+            written[name] = parts
+    found, notes = [], []
+    for part, sizes, others, owner in ((1, units.LENGTHS, "f", "x"), (0, units.VOLTAGES, "xy", f"f{pairs[0]}")):
+        names = [name for name in written if name[0] not in others]
+        given = {table.columns[name].text: written[name][part] for name in names}
+        unit, ratios = units.common_unit(given, sizes, table.source)
+        for name in names:
+            columns[name] = converted(
+                columns[name], ratios[table.columns[name].text] ** (-1 if part and name[0] == "g" else 1)
+            )
+        if unit and not written[owner][part]:
+            notes.append(f"Column {owner} has no unit; it was taken to be in {unit}, like the other columns.")
+        found.append(unit)
+    return found[0], found[1], notes
+
+
+def _merge_repeats(table: Table, points: Floats, columns: dict[str, Floats], notes: list[str]) -> Ints:
+    """The first row of each distinct point. A point measured again straight away gets the mean of its values."""
+    first = ordering.first_occurrences(points)
+    rows = np.unique(first)
+    if len(rows) in (len(points), *range(limits.FEWEST_POINTS)):
+        return rows
+    differs = np.zeros(len(points), dtype=bool)
+    for name in columns.keys() - {"x", "y"}:
+        size = max(np.abs(values).max() for other, values in columns.items() if other[1:] == name[1:])
+        differs |= np.abs(columns[name] - columns[name][first]) > 1e-6 * size
+    visits = np.bincount(first, weights=first != np.roll(first, 1))
+    if len(clashes := np.flatnonzero(differs & (visits[first] > 1))):
+        raise InputError(
+            f"{table.source}: rows {table.row(first[clashes[0]])} and {table.row(clashes[0])} give different values at "
+            "the same point. Either the boundary crosses itself there, or the point was measured twice: keep one row"
+        )
+    if len(repeated := np.unique(first[differs])):
+        for name in columns.keys() - {"x", "y"}:
+            columns[name][repeated] = np.bincount(first, columns[name])[repeated] / np.bincount(first)[repeated]
+        notes.append(
+            f"{len(repeated)} point(s), the first in row {table.row(repeated[0])}, are listed again with other values; "
+            "the mean was used."
+        )
+    return rows
+
+
+def _check_gaps(table: Table, points: Floats, rows: Ints) -> list[str]:
+    lengths = polygons.edge_lengths(points)
+    widest, share = int(lengths.argmax()), lengths.max() / lengths.sum()
+    if share < 0.1 or lengths.max() < 4 * np.sort(lengths)[-2]:
+        return []
+    gap = f"between rows {table.row(rows[widest])} and {table.row(rows[(widest + 1) % len(rows)])}"
+    if share > 1 / 3:
+        raise InputError(
+            f"{table.source}: too few points: there is none on the {share:.0%} of the boundary {gap}. "
+            "The points must go all the way round; is the file cut short?"
+        )
+    return [f"There is no point on the {share:.0%} of the boundary {gap}; its shape and data are interpolated there."]
+
+
+def _check_zeros(table: Table, pairs: list[str], f: Floats, g: Floats) -> None:
+    tiny = 1 / limits.MAGNITUDE
+    for pair, voltages, fluxes in zip(pairs, f.T, g.T, strict=True):
+        size = np.abs(voltages).max()
+        if size < tiny:
+            raise InputError(
+                f"{table.source}, column {table.columns[f'f{pair}'].text}: the voltages are all zero, "
+                "so the pair holds no information"
+            )
+        if np.abs(fluxes).max() < tiny and np.ptp(voltages) > 0.2 * size:  # a constant f may well drive no flux
+            raise InputError(
+                f"{table.source}, column {table.columns[f'g{pair}'].text}: the fluxes are all zero, "
+                "which no body gives when the voltage varies"
+            )
+
+
+def _check_signs(table: Table, pairs: list[str], signs: Ints, sizes: Floats, flipped: bool) -> list[str]:
+    def named(chosen: Ints) -> str:
+        names = [f"g{pairs[index]}" for index in np.flatnonzero(chosen)]
+        return f"column{'s' * (len(names) > 1)} {', '.join(names[:10])}{', …' * (len(names) > 10)}"
+
+    inward, outward = signs < 0, signs > 0
+    if not inward.any():
+        return []
+    if outward.any() and sizes[inward].max() < 0.02:
+        return [f"∫ f g is slightly negative for {named(inward)}, which no passive body gives; check the zero of g."]
+    if (outward & (sizes >= 0.02)).any():
+        advice = f"The sign is right in {named(outward)}, and --flip-flux turns every pair, so mend the file"
+    elif flipped:
+        advice = "The file has that sign already: leave out --flip-flux"
+    else:
+        advice = "If yours is along the inward normal, give --flip-flux (in Python, flip_flux=True)"
+    raise InputError(
+        f"{table.source}, {named(inward)}: the fluxes have the inward sign{' once flipped' * flipped} "
+        f"(∫ f g < 0, which no passive body gives). {_CONVENTION}. {advice}"
+    )

@@ -1,0 +1,110 @@
+"""Tables in .xlsx workbooks."""
+
+import functools
+import io
+import itertools
+import re
+import zipfile
+import zlib
+from collections.abc import Iterator
+
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from ffkv import limits
+from ffkv.data.files.delimited import text_grid
+from ffkv.data.files.grid import HEADER_SEARCH, Grid, Row, check_version, known_names, without_comment_mark
+from ffkv.data.files.numbers import is_blank
+from ffkv.errors import InputError
+
+_CELL = re.compile(rb"<(?:\w+:)?c[\s>/]")
+# A cell with content. An empty one closes at once, and costs nothing however far away it is.
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)?r\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>""")
+_STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,30})""")
+_STRING_END = re.compile(rb"</(?:\w+:)?si>")
+
+
+def workbook_grid(raw: bytes, names: re.Pattern[str], source: str) -> Grid | None:
+    """The one visible sheet that has such a table."""
+    try:
+        _check_size(zipfile.ZipFile(io.BytesIO(raw)), source)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        grids = {
+            sheet.name: _sheet_grid(book.get_sheet_by_name(sheet.name), names, f"{source}, sheet {sheet.name!r}")
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+        }
+    except InputError:
+        raise
+    except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise InputError(f"{source}: the workbook is damaged or locked ({error})") from None
+    counts = {name: known_names(grid.header, names) for name, grid in grids.items() if grid}
+    # A sheet of x and y alone, beside the measurements, is no rival to them.
+    rivals = [name for name, count in counts.items() if count >= min(4, max(counts.values()))]
+    if len(rivals) > 1:
+        raise InputError(
+            f"{source}: the sheets {' and '.join(map(repr, rivals))} each hold such a table; "
+            "hide the others, or save the one that you mean as a file of its own"
+        )
+    return grids[rivals[0]] if rivals else None
+
+
+def _check_size(archive: zipfile.ZipFile, source: str) -> None:
+    """calamine fills the whole rectangle around a sheet's cells, so a tiny file can ask for any amount of memory."""
+    if not any(name.casefold().replace("\\", "/") == "xl/workbook.xml" for name in archive.namelist()):
+        raise InputError(f"{source}: this archive is not an .xlsx workbook; save the table as .xlsx or .csv")
+    too_large = f"{source}: the workbook is too large unpacked; the limit is {limits.UNPACKED_BYTES / 1e6:g} MB"
+    if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
+        raise InputError(too_large)
+    cells = longest_string = string_cells = 0
+    for member in archive.infolist():
+        rows = columns = count = since_string = 0
+        for xml in _pieces(archive, member):
+            if references := _FILLED_CELL.findall(xml):
+                rows = max(rows, *(int(row) for _, row in references))
+                columns = max(columns, *map(_column_number, {letters for letters, _ in references}))
+            count = max([count + len(_CELL.findall(xml)), *map(int, _STRING_COUNT.findall(xml))])
+            string_cells += xml.count(b't="s"')
+            if "sharedstrings" in member.filename.casefold():
+                lengths = [len(part) for part in _STRING_END.split(xml)]
+                lengths[0] += since_string
+                longest_string, since_string = max(longest_string, *lengths), lengths[-1]
+        cells += max(rows * columns, count)
+    if cells > limits.SHEET_CELLS:
+        raise InputError(
+            f"{source}: the workbook's sheets span {cells:,} cells; the limit is {limits.SHEET_CELLS:,}. "
+            "Is there a stray value far from the table?"
+        )
+    if longest_string * string_cells > 2 * limits.UNPACKED_BYTES:  # each cell gets a copy of its shared text
+        raise InputError(too_large)
+
+
+def _pieces(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
+    """The member in pieces that cut no tag."""
+    with archive.open(member) as file:
+        rest = b""
+        while chunk := file.read(1 << 20):
+            head, bracket, tail = chunk.rpartition(b"<")
+            yield rest + (head if bracket else tail)
+            rest = bracket + tail if bracket else b""
+        yield rest
+
+
+def _column_number(letters: bytes) -> int:
+    return functools.reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters.upper(), 0)
+
+
+def _sheet_grid(sheet: CalamineSheet, names: re.Pattern[str], source: str) -> Grid | None:
+    rows: list[Row] = []
+    for number, values in enumerate(sheet.to_python(skip_empty_area=False), 1):
+        cells = [float(value) if type(value) in (int, float) else str(value) for value in values]  # type: ignore[arg-type]
+        if not all(map(is_blank, cells)):
+            rows.append((number, cells))
+    if sheet.width == 1:  # text pasted into one column
+        return text_grid(lambda: ((int(str(number)), str(cells[-1])) for number, cells in rows), names, source)
+    most, place, header = 2, None, []
+    for index, (_, row) in enumerate(itertools.islice(rows, HEADER_SEARCH)):
+        texts = [without_comment_mark(cell) if isinstance(cell, str) else "" for cell in row]
+        check_version(" ".join(texts), source)
+        if any(texts) and (count := known_names(texts, names)) >= most + (place is not None):
+            most, place, header = count, index, texts
+    return None if place is None else Grid(source, header, lambda: rows[place + 1 :])
