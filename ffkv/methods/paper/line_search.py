@@ -1,0 +1,69 @@
+"""The two searches of an iteration. `edp_templates/standalone.edp.j2` makes the same decisions."""
+
+import os
+from typing import NamedTuple
+
+from ffkv.methods.paper.settings import PaperSettings
+from ffkv.models.kohn_vogelius import Gradients, KohnVogelius, Value, Verdict
+
+TRIALS = 16
+ARMIJO = 1e-4
+PRESSED = 1e-3  # Γ is pressed against a limit once a move this short is refused
+GROWTH, SLOW_GROWTH, GOOD = map(float, os.environ.get("POL", "2 1.1 0.5").split())
+
+
+class Search(NamedTuple):
+    step: float  # 0 if nothing better was found
+    value: Value
+    next_trial: float  # where the next iteration's search begins
+    obstacle: Verdict = Verdict.VALID
+
+
+def balancing_tau(value: Value, beta: float) -> float:
+    """The τ with (β − 1) J = τ ‖α‖² / 2."""
+    return 2 * (beta - 1) * value.cost / value.alpha_square
+
+
+def backtrack_shape(
+    model: KohnVogelius, value: Value, gradients: Gradients, longest: float, settings: PaperSettings
+) -> Search:
+    """Halve t from μ J / ‖θ‖², or from `longest` if that is less, until the move is valid and the cost falls."""
+    if not gradients.theta_square > 0:
+        return Search(0.0, value, longest)
+    merit = value.cost + settings.perimeter * value.perimeter / 2
+    t = min(settings.mu * merit / gradients.theta_square, longest)
+    for _ in range(TRIALS):
+        verdict, trial = model.try_shape(t)
+        if verdict == Verdict.VALID:
+            gain = merit - (trial.cost + settings.perimeter * trial.perimeter / 2)
+            if gain > 0:
+                model.accept()
+                return Search(t, trial, _grown(t, gain, t * gradients.theta_square))
+        elif verdict != Verdict.FLIPPED and t * gradients.largest_theta < PRESSED:
+            model.reject()
+            return Search(0.0, value, longest, verdict)
+        t /= 2
+    model.reject()
+    return Search(0.0, value, longest)
+
+
+def armijo_alpha(model: KohnVogelius, value: Value, first: float, beta: float) -> Search:
+    """Halve ε from `first` until J + τ‖α‖²/2 falls by a share of what its derivative predicts."""
+    tau, epsilon = balancing_tau(value, beta), first
+    merit = value.cost + tau * value.alpha_square / 2
+    for _ in range(TRIALS):
+        predicted, trial = model.try_alpha(epsilon, tau)
+        if not predicted < 0:  # α is stationary, or at its bounds
+            break
+        gain = merit - (trial.cost + tau * trial.alpha_square / 2)
+        if gain >= -ARMIJO * predicted:
+            model.accept()
+            return Search(epsilon, trial, _grown(epsilon, gain, -predicted))
+        epsilon /= 2
+    model.reject()
+    return Search(0.0, value, first)
+
+
+def _grown(step: float, gain: float, promised: float) -> float:
+    """On a parabola, a step that gains over half of its promise can be doubled and still gain."""
+    return step * (GROWTH if gain > GOOD * promised else SLOW_GROWTH)

@@ -1,0 +1,173 @@
+"""The paper's iteration, with Python deciding and FreeFem++ computing."""
+
+import logging
+import math
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from ffkv.data.measurements import Measurements
+from ffkv.errors import ComputationError, FreeFemError, WorkerLostError
+from ffkv.methods.base import MeshFields, Outcome, Row, Snapshot
+from ffkv.methods.paper import stopping
+from ffkv.methods.paper.line_search import armijo_alpha, backtrack_shape, balancing_tau
+from ffkv.methods.paper.problem import Problem
+from ffkv.models.kohn_vogelius import Gradients, KohnVogelius, Value, Verdict
+from ffkv.settings import Settings
+
+FIRST_SHAPE_TRIAL, FIRST_ALPHA_TRIAL = 1e300, 2.0  # the first leaves the step to the paper's formula
+WORN = 0.8  # of its first quality: a mesh is not replaced before, or a poor one would be at every step
+
+
+@dataclass
+class _Progress:
+    """What Python carries from one iteration to the next."""
+
+    iteration: float = 0
+    remeshes: float = 0
+    shape_trial: float = FIRST_SHAPE_TRIAL
+    alpha_trial: float = FIRST_ALPHA_TRIAL
+    first_cost: float = 0
+    first_slope: float = 0
+    marked_cost: float = 0  # the cost and the iteration when it last made progress
+    marked_iteration: float = 0
+
+
+class PaperMethod:
+    _value: Value
+    _gradients: Gradients
+
+    def __init__(self, data: Measurements, settings: Settings) -> None:
+        self._problem = Problem.build(data, settings)
+        self._settings = settings.paper
+        self._progress = _Progress()
+        self._running: KohnVogelius | None = None
+        self.stop_reason: str | None = None
+
+    @property
+    def limit(self) -> int:
+        return self._problem.iterations
+
+    def start(self) -> Row:
+        self._new_model().start(self._problem.curve, self._problem.alpha)
+        self._differentiate()
+        cost = self._value.cost
+        self._progress = _Progress(first_cost=cost, first_slope=self._slope(), marked_cost=cost)
+        self.stop_reason = None if self.limit else stopping.LIMIT
+        return self._row(0.0, 0.0)
+
+    def step(self) -> Row | None:
+        progress, value, shape_step, alpha_step = self._progress, self._value, 0.0, 0.0
+        if self._problem.hold != "boundary":
+            shape_step, value, progress.shape_trial, obstacle = backtrack_shape(
+                self._model, value, self._gradients, progress.shape_trial, self._settings
+            )
+            if obstacle != Verdict.VALID:
+                self.stop_reason = stopping.OBSTACLES[obstacle]
+                return None
+        if self._problem.hold != "alpha":
+            alpha_step, _, progress.alpha_trial, _ = armijo_alpha(
+                self._model, value, progress.alpha_trial, self._settings.beta
+            )
+        progress.iteration += 1
+        self._differentiate()
+        worn = self._gradients.quality < min(self._settings.remesh_quality, WORN * self._gradients.built_quality)
+        self.stop_reason = stopping.REMESH_FAILED if worn and not self._remesh() else self._rule_to_stop()
+        return self._row(shape_step, alpha_step)
+
+    def snapshot(self) -> Snapshot:
+        return self._model.save() | {
+            "progress": np.array(astuple(self._progress), dtype=float),
+            "value": np.array(self._value),
+            "gradients": np.array(self._gradients),
+            "stop": np.array([-1 if self.stop_reason is None else stopping.REASONS.index(self.stop_reason)]),
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._new_model().restore(snapshot)
+        self._progress = _Progress(*snapshot["progress"].tolist())
+        self._value, self._gradients = Value(*snapshot["value"].tolist()), Gradients(*snapshot["gradients"].tolist())
+        stop = int(snapshot["stop"][0])
+        self.stop_reason = None if stop < 0 else stopping.REASONS[stop]
+
+    def outcome(self) -> Outcome:
+        problem, saved = self._problem, self._model.save()
+        triangles, gamma = self._model.connectivity()
+        points = np.column_stack([saved["x"], saved["y"]])
+        names = [f"{state}{pair + 1}" for pair in range(problem.pairs) for state in ("uD", "uN")]
+        fields = dict(zip(names, problem.voltage * saved["states"], strict=True))
+        return problem.outcome(
+            problem.boundary_table(points[gamma], saved["alpha"]),
+            MeshFields(problem.frame.outward(points), triangles, fields),
+            stopping.early_stop_warnings(self.stop_reason),
+        )
+
+    def close(self) -> None:
+        if self._running is not None:
+            self._running.close()
+            self._running = None
+
+    @property
+    def _model(self) -> KohnVogelius:
+        assert self._running is not None, "start or restore comes first"
+        return self._running
+
+    def _new_model(self) -> KohnVogelius:
+        self.close()
+        problem = self._problem
+        self._running = KohnVogelius(problem.outer, problem.f, problem.g, problem.template_values())
+        return self._running
+
+    def _differentiate(self) -> None:
+        self._value, self._gradients = self._model.differentiate()
+        if not math.isfinite(sum(self._value) + sum(self._gradients)):
+            raise ComputationError("the cost or its gradient is not finite; check the sizes of the fluxes and of alpha")
+
+    def _remesh(self) -> bool:
+        """A mesher that crashes takes the worker with it. One loss may be an accident, so it gets two tries."""
+        before = self._model.save()
+        for _ in range(2):
+            try:
+                meshed = self._model.remesh()
+            except (FreeFemError, WorkerLostError) as error:
+                logging.getLogger("ffkv").warning("While remeshing: %s", error)
+                self._new_model().restore(before)
+                continue
+            if meshed:
+                self._progress.remeshes += 1
+                self._differentiate()
+            return meshed
+        return False
+
+    def _slope(self) -> float:
+        """The size of the gradient in what is free to change."""
+        shape = 0.0 if self._problem.hold == "boundary" else math.sqrt(self._gradients.theta_square)
+        return shape + (0.0 if self._problem.hold == "alpha" else self._gradients.alpha_norm)
+
+    def _rule_to_stop(self) -> str | None:
+        progress, settings, cost = self._progress, self._settings, self._value.cost
+        if cost < (1 - settings.stagnation_tolerance) * progress.marked_cost:
+            progress.marked_cost, progress.marked_iteration = cost, progress.iteration
+        idle = progress.iteration - progress.marked_iteration
+        if cost < settings.cost_tolerance * progress.first_cost:
+            return stopping.SMALL_COST
+        if self._slope() < settings.gradient_tolerance * progress.first_slope:
+            return stopping.SMALL_GRADIENT
+        if settings.stagnation_tolerance and idle >= settings.stagnation_iterations:
+            return stopping.STAGNATED
+        return stopping.LIMIT if progress.iteration >= self.limit else None
+
+    def _row(self, shape_step: float, alpha_step: float) -> Row:
+        energy = self._problem.voltage * self._problem.voltage
+        return {
+            "iteration": int(self._progress.iteration),
+            "cost": energy * self._value.cost,
+            "shape_gradient_norm": math.sqrt(self._gradients.theta_square),
+            "alpha_gradient_norm": self._gradients.alpha_norm,
+            "tau": energy * self._problem.frame.radius * balancing_tau(self._value, self._settings.beta),
+            "shape_step": shape_step,
+            "alpha_step": alpha_step,
+            "mesh_quality": self._gradients.quality,
+            "remeshes": int(self._progress.remeshes),
+            "solves": int(self._gradients.solves),
+        }

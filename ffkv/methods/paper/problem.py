@@ -1,0 +1,139 @@
+"""A user's measurements and settings as both engines take them: checked, free of units, and on the mesh's nodes."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ffkv import limits
+from ffkv.arrays import Floats
+from ffkv.data.measurements import Measurements
+from ffkv.errors import InputError
+from ffkv.formula import Formula
+from ffkv.geometry import polygons
+from ffkv.geometry.frame import Frame
+from ffkv.geometry.outer import OuterBoundary
+from ffkv.methods.base import MeshFields, Outcome
+from ffkv.methods.identifiability import identifiability_warnings
+from ffkv.methods.paper.sampling import looks_noisy, node_averages
+from ffkv.methods.paper.settings import PaperSettings
+from ffkv.methods.start import start_alpha, start_curve
+from ffkv.settings import Settings
+
+EXACT_ITERATIONS, NOISY_ITERATIONS = 500, 200
+_LEAST_NODES = 24
+_DIGITS = 8  # the mesher reacts to the last bit, so polygons are rounded to give the same mesh in any unit
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Lengths are in the frame, and voltages are divided by `voltage`."""
+
+    frame: Frame
+    voltage: float
+    outer: Floats
+    f: Floats  # (nodes of `outer`, pairs)
+    g: Floats
+    curve: Floats  # the start
+    alpha: Floats
+    settings: PaperSettings
+    hold: str | None
+    held_alpha: Formula | None  # if α is held and depends on the place
+    iterations: int
+    clearance: float
+    least_area: float
+    least_spacing: float  # of the nodes on Γ
+    warnings: list[str]
+
+    @classmethod
+    def build(cls, data: Measurements, settings: Settings) -> "Problem":
+        if not isinstance(data, Measurements):
+            raise InputError("the paper's method needs voltages and fluxes; use gauss-newton for electrode readings")
+        paper, frame = settings.paper, Frame.around(data.points)
+        boundary = OuterBoundary(frame.inward(data.points))
+        spacing = min(paper.h, boundary.length / paper.nodes)
+        _check_size(paper, spacing, spacing)
+        arcs = boundary.node_arcs(round(boundary.length / spacing))
+        outer = boundary.nodes(arcs).round(_DIGITS)
+        if not polygons.is_simple(outer):
+            raise InputError(f"the outer boundary crosses itself with {len(outer)} nodes; raise paper.nodes")
+
+        least_spacing = round(spacing / 4, _DIGITS)
+        length = polygons.edge_lengths(start_curve(settings.start, frame, outer, 256)).sum()
+        count = max(_LEAST_NODES, math.ceil(length / paper.h), min(paper.nodes, math.ceil(length / least_spacing)))
+        _check_size(paper, spacing, max(length / count, least_spacing))
+        curve = start_curve(settings.start, frame, outer, count).round(_DIGITS)
+        alpha = start_alpha(settings.start, frame, curve)
+        if settings.hold != "alpha":
+            alpha = _within_bounds(alpha, settings, frame)
+
+        f, g = (node_averages(boundary, values, arcs) for values in (data.f, data.g * frame.radius))
+        largest = np.abs(f).max()
+        if not largest > 0:
+            raise InputError("every voltage is zero")
+        voltage = float(largest * np.sqrt(((f / largest) ** 2).sum(axis=1).mean()))
+        iterations = settings.iterations
+        if iterations is None:
+            iterations = NOISY_ITERATIONS if looks_noisy(data, boundary) else EXACT_ITERATIONS
+        return cls(
+            frame=frame,
+            voltage=voltage,
+            outer=outer,
+            f=f / voltage,
+            g=g / voltage,
+            curve=curve,
+            alpha=alpha,
+            settings=paper,
+            hold=settings.hold,
+            held_alpha=settings.start.alpha if settings.hold == "alpha" else None,
+            iterations=iterations,
+            # A start that is already past a limit still gets room to move.
+            clearance=min(paper.clearance, 0.9 * polygons.clearance(curve, outer)),
+            least_area=min(math.pi * paper.min_radius**2, 0.5 * polygons.signed_area(curve)),
+            least_spacing=least_spacing,
+            warnings=identifiability_warnings(data.f, settings.hold),
+        )
+
+    @property
+    def pairs(self) -> int:
+        return self.f.shape[1]
+
+    def template_values(self) -> dict[str, Any]:
+        """What `lib/paper/all.idp.j2` needs."""
+        return {
+            "problem": self,
+            "settings": self.settings,
+            "least_nodes": _LEAST_NODES,
+            "vertex_limit": 2 * limits.PAPER_MESH_VERTICES,
+        }
+
+    def boundary_table(self, curve: Floats, alpha: Floats) -> pd.DataFrame:
+        """Γ and α in the data's units."""
+        x, y = self.frame.outward(curve).T
+        return pd.DataFrame({"x": x, "y": y, "alpha": alpha / self.frame.radius})
+
+    def outcome(self, boundary: pd.DataFrame, mesh: MeshFields | None, warnings: list[str]) -> Outcome:
+        outer = pd.DataFrame(self.frame.outward(self.outer), columns=["x", "y"])
+        tables = {"outer": outer, "start": self.boundary_table(self.curve, self.alpha)}
+        return Outcome(boundary, tables, warnings=[*self.warnings, *warnings], mesh=mesh)
+
+
+def _check_size(paper: PaperSettings, outer_spacing: float, inner_spacing: float) -> None:
+    vertices = math.pi / (math.sqrt(3) / 2) / outer_spacing / inner_spacing  # the frame's area is π
+    if vertices > limits.PAPER_MESH_VERTICES:
+        raise InputError(
+            f"paper.nodes = {paper.nodes} and paper.h = {paper.h:g} ask for a mesh of about {vertices:.2g} vertices; "
+            f"the limit is {limits.PAPER_MESH_VERTICES:,}"
+        )
+
+
+def _within_bounds(alpha: Floats, settings: Settings, frame: Frame) -> Floats:
+    low, high = settings.paper.alpha_min, settings.paper.alpha_max
+    if settings.start.alpha is not None and (alpha.min() < 0.999 * low or alpha.max() > 1.001 * high):
+        raise InputError(
+            f"start.alpha = {settings.start.alpha.text!r} must lie between {low / frame.radius:.3g} and "
+            f"{high / frame.radius:.3g}, which are paper.alpha_min and paper.alpha_max in the data's units"
+        )
+    return alpha.clip(low, high)

@@ -1,0 +1,23 @@
+"""Why a run of the paper's method ends, in either engine."""
+
+from ffkv.models.kohn_vogelius import Verdict
+
+LIMIT = "reached the iteration limit"
+SMALL_COST = "the cost fell below its tolerance"
+SMALL_GRADIENT = "the gradient fell below its tolerance"
+STAGNATED = "the cost stagnated"
+REMESH_FAILED = "remeshing failed"
+OBSTACLES = {
+    Verdict.NEAR_SIGMA: "the inner boundary ran into the outer boundary",
+    Verdict.COLLAPSED: "the hole collapsed",
+    Verdict.CROSSED: "the hole collapsed where its boundary ran into itself",
+    Verdict.UNDEFINED: "the inner boundary reached a place where the held alpha is not positive",
+}
+_EARLY = (REMESH_FAILED, *OBSTACLES.values())
+REASONS = (LIMIT, SMALL_COST, SMALL_GRADIENT, STAGNATED, *_EARLY)  # snapshots store an index, so only append
+
+
+def early_stop_warnings(reason: str | None) -> list[str]:
+    if reason not in _EARLY:
+        return []
+    return [f"The run ended early because {reason}. The result is its last valid iterate; another start may do better."]

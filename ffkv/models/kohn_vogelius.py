@@ -1,0 +1,106 @@
+"""What the paper's method may ask of FreeFem++. `edp_templates/kohn_vogelius.edp.j2` answers.
+
+The worker holds an accepted iterate. Every trial starts from it, and a search ends with `accept` or `reject`.
+"""
+
+import enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ffkv.arrays import Floats, Ints
+from ffkv.freefem.worker import Worker
+
+_SAVED = (
+    "counts",
+    "meshed_curve",
+    "factored_x",
+    "factored_y",
+    "factored_alpha",
+    "x",
+    "y",
+    "alpha",
+    "theta_x",
+    "theta_y",
+)
+
+
+class Verdict(enum.IntEnum):
+    """On a moved mesh, as in `lib/paper/curve.idp.j2`."""
+
+    VALID = 0
+    FLIPPED = 1
+    NEAR_SIGMA = 2
+    COLLAPSED = 3
+    CROSSED = 4
+    UNDEFINED = 5  # a held α has no positive value there
+
+
+class Value(NamedTuple):
+    cost: float
+    perimeter: float
+    alpha_square: float  # ‖α‖² over Γ
+
+
+class Gradients(NamedTuple):
+    theta_square: float  # ‖θ‖² in H¹, which is also −dJ[θ]
+    largest_theta: float
+    alpha_norm: float
+    quality: float
+    built_quality: float  # when the mesh was new
+    solves: float
+
+
+class KohnVogelius:
+    def __init__(self, outer: Floats, f: Floats, g: Floats, template_values: dict[str, Any]) -> None:
+        self._worker = Worker("kohn_vogelius.edp.j2", **template_values)
+        try:
+            self._worker.call(
+                "measurements", outer, *(column for pair in zip(f.T, g.T, strict=True) for column in pair)
+            )
+        except BaseException:
+            self.close()
+            raise
+
+    def start(self, curve: Floats, alpha: Floats) -> None:
+        self._worker.call("start", curve, alpha)
+
+    def try_shape(self, t: float) -> tuple[Verdict, Value]:
+        """Move by t times the Sobolev gradient. The value means something only if the move is valid."""
+        verdict, value = self._worker.call("shape", t)
+        return Verdict(int(verdict[0])), Value(*value.tolist())
+
+    def try_alpha(self, epsilon: float, tau: float) -> tuple[float, Value]:
+        """Step α down its gradient. The first result is the change of J + τ‖α‖²/2 that the derivative predicts."""
+        predicted, value = self._worker.call("alpha", (epsilon, tau))
+        return float(predicted[0]), Value(*value.tolist())
+
+    def accept(self) -> None:
+        self._worker.call("accept")
+
+    def reject(self) -> None:
+        self._worker.call("reject")
+
+    def differentiate(self) -> tuple[Value, Gradients]:
+        numbers = self._worker.call("differentiate")[0].tolist()
+        return Value(*numbers[:3]), Gradients(*numbers[3:])
+
+    def remesh(self) -> bool:
+        """False if meshing failed, which changes nothing."""
+        return bool(self._worker.call("remesh")[0][0])
+
+    def save(self) -> dict[str, Floats]:
+        """All that `restore` needs to go on bit for bit. `states` has the rows uD, uN for each pair."""
+        arrays = self._worker.call("save")
+        return dict(zip(_SAVED, arrays, strict=False)) | {"states": np.array(arrays[len(_SAVED) :])}
+
+    def restore(self, saved: dict[str, Floats]) -> None:
+        self._worker.call("restore", *(saved[name] for name in _SAVED), *saved["states"])
+
+    def connectivity(self) -> tuple[Ints, Ints]:
+        """The triangles, and the vertices of Γ in order."""
+        triangles, gamma = self._worker.call("mesh")
+        return triangles.astype(int).reshape(-1, 3), gamma.astype(int)
+
+    def close(self) -> None:
+        self._worker.close()
