@@ -1,4 +1,4 @@
-"""The two searches of an iteration. `edp_templates/standalone.edp.j2` makes the same decisions."""
+"""The two searches of an iteration. `edp_templates/standalone/searches.idp.j2` makes the same decisions."""
 
 import os
 from typing import NamedTuple
@@ -7,6 +7,7 @@ from ffkv.methods.paper.settings import PaperSettings
 from ffkv.models.kohn_vogelius import Gradients, KohnVogelius, Value, Verdict
 
 TRIALS = 16
+FIRST_SHAPE_TRIAL, FIRST_ALPHA_TRIAL = 1e300, 2.0  # the first leaves the step to the paper's formula
 ARMIJO = 1e-4
 PRESSED = 1e-3  # Γ is pressed against a limit once a move this short is refused
 GROWTH, SLOW_GROWTH, GOOD = map(float, os.environ.get("POL", "2 1.1 0.5").split())

@@ -9,13 +9,12 @@ import numpy as np
 from ffkv.data.measurements import Measurements
 from ffkv.errors import ComputationError, FreeFemError, WorkerLostError
 from ffkv.methods.base import MeshFields, Outcome, Row, Snapshot
-from ffkv.methods.paper import stopping
+from ffkv.methods.paper import line_search, stopping
 from ffkv.methods.paper.line_search import armijo_alpha, backtrack_shape, balancing_tau
 from ffkv.methods.paper.problem import Problem
 from ffkv.models.kohn_vogelius import Gradients, KohnVogelius, Value, Verdict
 from ffkv.settings import Settings
 
-FIRST_SHAPE_TRIAL, FIRST_ALPHA_TRIAL = 1e300, 2.0  # the first leaves the step to the paper's formula
 WORN = 0.8  # of its first quality: a mesh is not replaced before, or a poor one would be at every step
 
 
@@ -25,8 +24,8 @@ class _Progress:
 
     iteration: float = 0
     remeshes: float = 0
-    shape_trial: float = FIRST_SHAPE_TRIAL
-    alpha_trial: float = FIRST_ALPHA_TRIAL
+    shape_trial: float = line_search.FIRST_SHAPE_TRIAL
+    alpha_trial: float = line_search.FIRST_ALPHA_TRIAL
     first_cost: float = 0
     first_slope: float = 0
     marked_cost: float = 0  # the cost and the iteration when it last made progress
@@ -121,7 +120,7 @@ class PaperMethod:
     def _differentiate(self) -> None:
         self._value, self._gradients = self._model.differentiate()
         if not math.isfinite(sum(self._value) + sum(self._gradients)):
-            raise ComputationError("the cost or its gradient is not finite; check the sizes of the fluxes and of alpha")
+            raise ComputationError(stopping.NOT_FINITE)
 
     def _remesh(self) -> bool:
         """A mesher that crashes takes the worker with it. One loss may be an accident, so it gets two tries."""

@@ -13,6 +13,7 @@ OBSTACLES = {
     Verdict.CROSSED: "the hole collapsed where its boundary ran into itself",
     Verdict.UNDEFINED: "the inner boundary reached a place where the held alpha is not positive",
 }
+NOT_FINITE = "the cost or its gradient is not finite; check the sizes of the fluxes and of alpha"
 _EARLY = (REMESH_FAILED, *OBSTACLES.values())
 REASONS = (LIMIT, SMALL_COST, SMALL_GRADIENT, STAGNATED, *_EARLY)  # snapshots store an index, so only append
 

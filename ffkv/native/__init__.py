@@ -1,0 +1,1 @@
+"""The paper's method as one FreeFem++ script that needs no Python."""
