@@ -1,6 +1,7 @@
 """Imports pyfreefem without the trial run that its import makes.
 
 That run goes through a shell, takes whichever FreeFem++ is on PATH, has no time limit and could outlive Python.
+The import also prints a warning where `stdbuf` is missing, which ffkv does not use.
 """
 
 import functools
@@ -8,36 +9,39 @@ import importlib
 import importlib.util
 import sys
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 
-def import_pyfreefem() -> ModuleType:
+def import_pyfreefem() -> Any:
     if "pyfreefem" in sys.modules:
         return importlib.import_module("pyfreefem")
-    spec = importlib.util.find_spec("pyfreefem")
-    if spec is None or spec.loader is None:
-        raise ModuleNotFoundError("No module named 'pyfreefem'")
-    package = sys.modules["pyfreefem"] = importlib.util.module_from_spec(spec)
     try:
-        io: Any = importlib.import_module("pyfreefem.io")
+        package, io = _empty_module("pyfreefem"), _empty_module("pyfreefem.io")
+        io.print = lambda *_, **__: None
+        io.__spec__.loader.exec_module(io)
+        del io.print
         real = io.exec2
 
         def decline(*_: object, **__: object) -> None:
             raise io.ExecException("not tried", 1, "", "", "")  # so pyfreefem assumes no plugins, which always works
 
-        io.exec2 = decline
-        try:
-            spec.loader.exec_module(package)
-        finally:
-            io.exec2 = real
+        package.io, io.exec2 = io, decline
+        package.__spec__.loader.exec_module(package)
     except BaseException:
         for name in [name for name in sys.modules if name.partition(".")[0] == "pyfreefem"]:
             del sys.modules[name]
         raise
-    package.freefemrunner.exec2 = real
+    io.exec2 = package.freefemrunner.exec2 = real
     package.freefemrunner.runner.tempdir.cleanup()
     return package
+
+
+def _empty_module(name: str) -> Any:
+    spec = importlib.util.find_spec(name)
+    if spec is None:
+        raise ModuleNotFoundError(f"No module named {name!r}")
+    sys.modules[name] = importlib.util.module_from_spec(spec)
+    return sys.modules[name]
 
 
 @functools.cache

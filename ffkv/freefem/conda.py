@@ -1,6 +1,6 @@
-"""A program that install.py runs: `conda.py SPEC WORK FINAL` makes WORK/prefix, ready to be renamed FINAL.
+"""A program that install.py runs: `conda.py CHANNEL SPEC WORK FINAL` makes WORK/prefix, ready to be renamed FINAL.
 
-It exits with 3 if conda-forge has no such package for this machine.
+It exits with 3 if the channel has no such package for this machine.
 """
 
 import asyncio
@@ -12,10 +12,10 @@ import rattler
 from rattler.exceptions import SolverError
 
 
-async def build(spec: str, work: Path, final: Path) -> None:
+async def build(channel: str, spec: str, work: Path, final: Path) -> None:
     # The caches are ours too, so an interrupted download spoils no later one.
     records = await rattler.solve(
-        ["conda-forge"],
+        [channel],
         [spec],
         gateway=rattler.Gateway(cache_dir=work / "index"),
         virtual_packages=rattler.VirtualPackage.detect(),
@@ -32,7 +32,7 @@ async def build(spec: str, work: Path, final: Path) -> None:
 if __name__ == "__main__":
     code = 0
     try:
-        asyncio.run(build(sys.argv[1], Path(sys.argv[2]), Path(sys.argv[3])))
+        asyncio.run(build(sys.argv[1], sys.argv[2], Path(sys.argv[3]), Path(sys.argv[4])))
     except Exception as error:
         print(error, flush=True)
         code = 3 if isinstance(error, SolverError) else 1

@@ -15,7 +15,8 @@ from ffkv.errors import ComputationError
 from ffkv.freefem.group import ProcessGroup
 from ffkv.freefem.locate import Installation, introduce
 
-VERSION = "4.13"
+CHANNEL, VERSION = "conda-forge", "4.13"
+_PATIENCE = 3600  # seconds for the download
 _PROGRAM = Path("bin", "FreeFem++-nw")
 _OTHER_WAYS = (
     "Install FreeFem++ yourself (on Debian or Ubuntu: apt install freefem++ libfreefem++; other systems: "
@@ -58,7 +59,7 @@ def _install_once(prefix: Path) -> None:
         try:
             work.mkdir()
             _download(group, work, prefix)
-            introduce(Installation(work / "prefix" / _PROGRAM, "conda-forge"))
+            introduce(Installation(work / "prefix" / _PROGRAM, CHANNEL))
             (work / "prefix").rename(prefix)
         finally:
             group.close()
@@ -68,10 +69,13 @@ def _install_once(prefix: Path) -> None:
 
 def _download(group: ProcessGroup, work: Path, prefix: Path) -> None:
     """In a process of its own: py-rattler needs an event loop, and its threads cannot be interrupted."""
-    helper = [sys.executable, "-P", str(Path(__file__).with_name("conda.py")), f"freefem =={VERSION}"]
+    helper = [sys.executable, "-P", str(Path(__file__).with_name("conda.py")), CHANNEL, f"freefem =={VERSION}"]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     process = group.start([*helper, work, prefix], env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
-    output = process.communicate()[0].decode(errors="replace").strip()
+    try:
+        output = process.communicate(timeout=_PATIENCE)[0].decode(errors="replace").strip()
+    except subprocess.TimeoutExpired:
+        output = f"the download did not finish within {_PATIENCE} s"
     if process.returncode == 3:
         raise ComputationError(
             f"conda-forge has no freefem {VERSION} that runs on {platform.system()} {platform.machine()}. {_OTHER_WAYS}"

@@ -1,0 +1,44 @@
+# Paths are relative and programs run as `python -m`, so the clone may lie anywhere and may be moved.
+PYTHON ?= $(shell command -v python3.11 >/dev/null && echo python3.11 || echo python3)
+VENV_PYTHON := .venv/bin/python
+FFKV := $(VENV_PYTHON) -m ffkv
+
+.PHONY: demo test lint bench clean
+.NOTPARALLEL:
+
+demo: .venv/base
+	$(FFKV) setup
+	$(FFKV) run A3-B3 --out results/A3-B3-paper --force
+	$(FFKV) run A3-B3 --method gauss-newton --inputs 3 --noise 0.005 --out results/A3-B3-gauss-newton --force
+	$(FFKV) simulate pipe-pit --noise 0.005 --out results/pipe-pit.csv --force
+	$(FFKV) invert results/pipe-pit.csv --out results/pipe-pit --force
+
+test: .venv/dev
+	$(FFKV) setup
+	$(VENV_PYTHON) -m pytest -n auto --maxprocesses 4 $(ARGS)
+
+lint: .venv/dev
+	$(VENV_PYTHON) -m ruff check
+	$(VENV_PYTHON) -m ruff format --check
+	$(VENV_PYTHON) -m mypy
+
+bench: .venv/dev
+	$(FFKV) setup
+	$(VENV_PYTHON) -m tests.benchmarks $(ARGS)
+
+clean:
+	rm -rf .venv
+
+# Each of these files is written last, so an interrupted step is done again.
+.venv/made:
+	@"$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ffkv needs Python 3.11 or later. Name one with: make PYTHON=/path/to/python")'
+	"$(PYTHON)" -m venv --clear .venv
+	@touch $@
+
+.venv/base: .venv/made pyproject.toml
+	$(VENV_PYTHON) -m pip install --quiet --editable .
+	@touch $@
+
+.venv/dev: .venv/made pyproject.toml
+	$(VENV_PYTHON) -m pip install --quiet --editable '.[dev]'
+	@touch .venv/base $@

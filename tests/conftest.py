@@ -1,0 +1,16 @@
+import os
+import tempfile
+
+import pytest
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _scratch_files_go_with_the_session(tmp_path_factory):
+    """Tests make FreeFem++ fail, and each failure keeps its script."""
+    folder = str(tmp_path_factory.mktemp("tmp"))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TMPDIR", folder)
+        patch.setattr(tempfile, "tempdir", folder)
+        yield
