@@ -90,17 +90,18 @@ class KohnVogelius:
         return bool(self._worker.call("remesh")[0][0])
 
     def save(self) -> dict[str, Floats]:
-        """All that `restore` needs to go on bit for bit. `states` has the rows uD, uN for each pair."""
-        arrays = self._worker.call("save")
-        return dict(zip(_SAVED, arrays, strict=False)) | {"states": np.array(arrays[len(_SAVED) :])}
+        """All that `restore` needs to go on bit for bit.
+
+        `gamma` numbers the vertices of Γ in order, and `states` has the rows uD and uN for each pair.
+        """
+        gamma, *arrays = self._worker.call("save")
+        return dict(zip(_SAVED, arrays, strict=False)) | {"gamma": gamma, "states": np.array(arrays[len(_SAVED) :])}
 
     def restore(self, saved: dict[str, Floats]) -> None:
         self._worker.call("restore", *(saved[name] for name in _SAVED), *saved["states"])
 
-    def connectivity(self) -> tuple[Ints, Ints]:
-        """The triangles, and the vertices of Γ in order."""
-        triangles, gamma = self._worker.call("mesh")
-        return triangles.astype(int).reshape(-1, 3), gamma.astype(int)
+    def triangles(self) -> Ints:
+        return self._worker.call("triangles")[0].astype(int).reshape(-1, 3)
 
     def close(self) -> None:
         self._worker.close()

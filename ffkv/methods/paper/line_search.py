@@ -1,6 +1,5 @@
 """The two searches of an iteration. `edp_templates/standalone/searches.idp.j2` makes the same decisions."""
 
-import os
 from typing import NamedTuple
 
 from ffkv.methods.paper.settings import PaperSettings
@@ -10,7 +9,7 @@ TRIALS = 16
 FIRST_SHAPE_TRIAL, FIRST_ALPHA_TRIAL = 1e300, 2.0  # the first leaves the step to the paper's formula
 ARMIJO = 1e-4
 PRESSED = 1e-3  # Γ is pressed against a limit once a move this short is refused
-GROWTH, SLOW_GROWTH, GOOD = map(float, os.environ.get("POL", "2 1.1 0.5").split())
+GROWTH, GOOD = 1.5, 0.75  # a step grows by the first after gaining the second's share of its promise
 
 
 class Search(NamedTuple):
@@ -66,5 +65,5 @@ def armijo_alpha(model: KohnVogelius, value: Value, first: float, beta: float) -
 
 
 def _grown(step: float, gain: float, promised: float) -> float:
-    """On a parabola, a step that gains over half of its promise can be doubled and still gain."""
-    return step * (GROWTH if gain > GOOD * promised else SLOW_GROWTH)
+    """Searches begin where the last one ended, or further if it fell short, so that most need one trial."""
+    return step * GROWTH if gain > GOOD * promised else step

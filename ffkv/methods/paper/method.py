@@ -41,6 +41,7 @@ class PaperMethod:
         self._settings = settings.paper
         self._progress = _Progress()
         self._running: KohnVogelius | None = None
+        self._restored: Snapshot | None = None  # until a worker has taken it up
         self.stop_reason: str | None = None
 
     @property
@@ -48,7 +49,8 @@ class PaperMethod:
         return self._problem.iterations
 
     def start(self) -> Row:
-        self._new_model().start(self._problem.curve, self._problem.alpha)
+        self._let_go(None)
+        self._model.start(self._problem.curve, self._problem.alpha)
         self._differentiate()
         cost = self._value.cost
         self._progress = _Progress(first_cost=cost, first_slope=self._slope(), marked_cost=cost)
@@ -75,7 +77,7 @@ class PaperMethod:
         return self._row(shape_step, alpha_step)
 
     def snapshot(self) -> Snapshot:
-        return self._model.save() | {
+        return self._saved() | {
             "progress": np.array(astuple(self._progress), dtype=float),
             "value": np.array(self._value),
             "gradients": np.array(self._gradients),
@@ -83,23 +85,25 @@ class PaperMethod:
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._new_model().restore(snapshot)
+        self._let_go(snapshot)
         self._progress = _Progress(*snapshot["progress"].tolist())
         self._value, self._gradients = Value(*snapshot["value"].tolist()), Gradients(*snapshot["gradients"].tolist())
         stop = int(snapshot["stop"][0])
         self.stop_reason = None if stop < 0 else stopping.REASONS[stop]
 
     def outcome(self) -> Outcome:
-        problem, saved = self._problem, self._model.save()
-        triangles, gamma = self._model.connectivity()
+        problem, saved = self._problem, self._saved()
         points = np.column_stack([saved["x"], saved["y"]])
         names = [f"{state}{pair + 1}" for pair in range(problem.pairs) for state in ("uD", "uN")]
         fields = dict(zip(names, problem.voltage * saved["states"], strict=True))
-        return problem.outcome(
-            problem.boundary_table(points[gamma], saved["alpha"]),
-            MeshFields(problem.frame.outward(points), triangles, fields),
-            stopping.early_stop_warnings(self.stop_reason),
-        )
+        try:
+            mesh = MeshFields(problem.frame.outward(points), self._model.triangles(), fields)
+        except ComputationError:
+            if self._restored is None:
+                raise
+            mesh = None  # no worker will start, but the snapshot holds the answer
+        boundary = problem.boundary_table(points[saved["gamma"].astype(int)], saved["alpha"])
+        return problem.outcome(boundary, mesh, stopping.early_stop_warnings(self.stop_reason))
 
     def close(self) -> None:
         if self._running is not None:
@@ -108,14 +112,21 @@ class PaperMethod:
 
     @property
     def _model(self) -> KohnVogelius:
-        assert self._running is not None, "start or restore comes first"
+        if self._running is None:
+            problem = self._problem
+            self._running = KohnVogelius(problem.outer, problem.f, problem.g, problem.template_values())
+            if self._restored is not None:
+                self._running.restore(self._restored)
+                self._restored = None
         return self._running
 
-    def _new_model(self) -> KohnVogelius:
+    def _let_go(self, saved: Snapshot | None) -> None:
+        """End the worker. The next one goes on from `saved`."""
         self.close()
-        problem = self._problem
-        self._running = KohnVogelius(problem.outer, problem.f, problem.g, problem.template_values())
-        return self._running
+        self._restored = saved
+
+    def _saved(self) -> Snapshot:
+        return self._restored or self._model.save()
 
     def _differentiate(self) -> None:
         self._value, self._gradients = self._model.differentiate()
@@ -126,11 +137,12 @@ class PaperMethod:
         """A mesher that crashes takes the worker with it. One loss may be an accident, so it gets two tries."""
         before = self._model.save()
         for _ in range(2):
+            model = self._model
             try:
-                meshed = self._model.remesh()
+                meshed = model.remesh()
             except (FreeFemError, WorkerLostError) as error:
                 logging.getLogger("ffkv").warning("While remeshing: %s", error)
-                self._new_model().restore(before)
+                self._let_go(before)
                 continue
             if meshed:
                 self._progress.remeshes += 1
