@@ -36,7 +36,7 @@ def cell(value: Any) -> str:
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.0f}" if 1000 <= abs(value) < 1e7 else f"{value:.3g}"
+        return f"{value:.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
     return " ".join(str(value).split())
 
 
@@ -101,9 +101,9 @@ def _latex_character(character: str) -> str:
     if character in _LATEX_GREEK:
         name = unicodedata.name(character).split()[-1]
         return f"$\\{name.lower() if character.islower() else name.capitalize()}$"
-    letter, *accents = unicodedata.normalize("NFD", character)
-    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _LATEX_ACCENTS:
-        return f"\\{_LATEX_ACCENTS[accents[0]]}{{{letter}}}"
+    letter, accent = (parts := unicodedata.normalize("NFD", character))[0], parts[1:]
+    if letter.isascii() and letter.isalpha() and accent in _LATEX_ACCENTS:
+        return f"\\{_LATEX_ACCENTS[accent]}{{{letter}}}"
     return f"{{[U+{ord(character):04X}]}}"  # pdfLaTeX would stop at it
 
 

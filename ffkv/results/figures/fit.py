@@ -13,7 +13,7 @@ from ffkv.results.figures.style import BLACK, BLUE, COLOURS, FONT_SIZE, GREY, MA
 from ffkv.results.result import Result
 from ffkv.results.units import Units
 
-PAIRS_DRAWN = 4
+_MOST_PAIRS = 4  # with more, curves hide each other
 _RESIDUAL = "residual / noise std [–]"
 _MAP_COLUMNS = 800
 
@@ -21,7 +21,7 @@ _MAP_COLUMNS = 800
 def fit(result: Result) -> Figure:
     table, units = result.tables["fit"], Units.of(result.summary)
     table = table.assign(scaled=table["residual"] / table["std"].where(table["std"] > 0))
-    figure, (above, below) = panels(2, size=(4.9, 2.0), margins=(0.85, 0.55, 0.65, 0.6))
+    figure, (above, below) = panels(2, size=(4.9, 2.0), margins=(0.85, 0.55, 0.65, 0.6), gaps=(0, 0.8))
     (_pairs if "pair" in table else _readings)(figure, above, below, table, units)
     return figure
 
@@ -32,22 +32,23 @@ def _dots(count: int) -> dict[str, Any]:
 
 def _pairs(figure: Figure, above: Axes, below: Axes, table: pd.DataFrame, units: Units) -> None:
     misfits = (table["scaled"] ** 2).groupby(table["pair"]).mean()
-    drawn, entries = sorted(misfits.fillna(0).nlargest(PAIRS_DRAWN).index), []
+    many, worst = len(misfits) > _MOST_PAIRS, misfits.fillna(0).idxmax()
+    drawn, entries = sorted({*misfits.index[:2], worst}) if many else misfits.index, []
     for pair, colour, marker in zip(drawn, COLOURS, MARKERS, strict=False):
         rows = table[table["pair"] == pair]
         above.plot(rows["arc"], rows["measured"], marker=marker, color=colour, **_dots(len(rows)))
         above.plot(rows["arc"], rows["fitted"], color=BLACK, linewidth=0.6, zorder=3)
-        if len(misfits) <= PAIRS_DRAWN:
+        if not many:
             below.plot(rows["arc"], rows["scaled"], marker=marker, color=colour, **_dots(len(rows)))
         entries.append((Line2D([], [], linestyle="none", marker=marker, color=colour), f"pair {pair:g}"))
-    if len(misfits) <= PAIRS_DRAWN:
+    if not many:
         _two_deviations(below)
     else:
         _residual_map(figure, below, table)
     for axes in (above, below):
         axes.set_xlim(table["arc"].min(), table["arc"].max())
-    arc, many = f"arc length along Σ [{units.length}]", len(misfits) > PAIRS_DRAWN
-    label(above, arc, f"flux g [{units.flux}]", f"the {PAIRS_DRAWN} worst fits of {len(misfits)} pairs" if many else "")
+    arc = f"arc length along Σ [{units.length}]"
+    label(above, arc, f"flux g [{units.flux}]", f"of {len(misfits)} pairs, pair {worst:g} fits worst" if many else "")
     label(below, arc, "pair" if many else _RESIDUAL, _RESIDUAL if many else "")
     legend(figure, 5, [*entries, (Line2D([], [], color=BLACK, linewidth=0.6), "fitted")])
 

@@ -41,7 +41,8 @@ def panels(
     left, bottom, right, top = margins
     width = left + right + columns * size[0] + (columns - 1) * gaps[0]
     height = bottom + top + rows * size[1] + (rows - 1) * gaps[1]
-    figure = Figure((width, height), dpi=150, facecolor="white", layout="none")
+    figure = Figure((width, height), dpi=150, facecolor="white")
+    figure.set_layout_engine("none")
     found = []
     for row in range(rows):
         for column in range(columns):
@@ -55,7 +56,7 @@ def _styled(axes: Axes) -> Axes:
     axes.tick_params(colors=BLACK, labelsize=FONT_SIZE - 1, length=3, width=0.6)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
-        formatter = ticker.ScalarFormatter(useMathText=False)
+        formatter = ticker.ScalarFormatter(useMathText=False, usetex=False)
         formatter.set_powerlimits((-4, 5))
         axis.set_major_formatter(formatter)
     for spine in axes.spines.values():
@@ -122,7 +123,7 @@ def save(figure: Figure, stem: Path, *, pdf: bool = True) -> bytes:
         text.set_fontfamily(FONT)
     canvas, png = FigureCanvasAgg(figure), io.BytesIO()
     canvas.draw()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())  # type: ignore[arg-type]
+    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
     image.convert("RGB").save(png, "png", compress_level=1, dpi=(figure.dpi, figure.dpi))
     write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
     if pdf:

@@ -1,0 +1,123 @@
+"""The paper's figures, in its layout and line styles: a column for each α, a row for each shape."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ffkv.results.figures.curves import closed, points
+from ffkv.results.figures.history import finish_history, plot_history
+from ffkv.results.figures.style import BLACK, BLUE, FONT_SIZE, RED, TEXT, label, legend, panels
+from ffkv.results.result import Result
+
+_OUTER: dict[str, Any] = {"color": BLACK, "linewidth": 2.4}
+_TRUE: dict[str, Any] = {"color": BLACK, "linewidth": 1.1}
+_START: dict[str, Any] = {"color": BLACK, "linewidth": 0.7, "linestyle": "--"}
+_EXACT: dict[str, Any] = {"color": BLUE, "linewidth": 1, "marker": "x", "markersize": 4, "mew": 0.8}
+_NOISY: dict[str, Any] = _EXACT | {"color": RED, "linestyle": "--", "marker": "o", "markerfacecolor": "none"}
+_MARKERS = 25
+
+
+def _data_name(noise: float) -> str:
+    return f"noisy data, δ = {noise:g}" if noise else "exact data"
+
+
+def _cases(figure: Figure, all_axes: list[Axes], head: float) -> Iterator[tuple[str, Axes]]:
+    """Each panel with its case's name, after heading the rows and columns."""
+    for index, axes in enumerate(all_axes):
+        shape, alpha = divmod(index, 3)
+        box = axes.get_position(original=True)
+        if shape == 0:
+            figure.text((box.x0 + box.x1) / 2, box.y1 + head, f"A{alpha + 1}", ha="center", weight="bold", **TEXT)
+        if alpha == 0:
+            figure.text(0.008, (box.y0 + box.y1) / 2, f"B{shape + 1}", va="center", weight="bold", **TEXT)
+        yield f"A{alpha + 1}-B{shape + 1}", axes
+
+
+def _every(table: pd.DataFrame, shift: float = 0) -> tuple[int, int]:
+    step = max(1, len(table) // _MARKERS)
+    return int(shift * step), step
+
+
+def shapes(exact: Mapping[str, Result], noisy: Mapping[str, Result], noise: float) -> Figure:
+    figure, all_axes = panels(3, 3, size=(2.05, 2.05), margins=(0.85, 0.5, 0.08, 0.62), gaps=(0.08, 0.08))
+    for case, axes in _cases(figure, all_axes, 0.01):
+        if known := exact.get(case) or noisy.get(case):
+            for name, style in (("outer", _OUTER), ("start", _START), ("truth", _TRUE)):
+                axes.plot(*closed(points(known.tables[name])).T, **style)
+        for results, style, shift in ((exact, _EXACT, 0), (noisy, _NOISY, 0.5)):
+            if case in results:
+                boundary = results[case].boundary
+                axes.plot(*closed(points(boundary)).T, markevery=_every(boundary, shift), **style)
+        axes.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+        axes.tick_params(labelbottom=case.endswith("B3"), labelleft=case.startswith("A1"), direction="in")
+        label(axes, "x₁" if case.endswith("B3") else "", "x₂" if case.startswith("A1") else "")
+        axes.yaxis.set_label_coords(-0.14, 0.5)
+    styles = {"Σ": _OUTER, "true Γ": _TRUE, "start": _START, _data_name(0): _EXACT, _data_name(noise): _NOISY}
+    _key(figure, styles)
+    return figure
+
+
+def alphas(results: Mapping[str, Result], noise: float, azimuth: float) -> Figure:
+    """α as a height over Γ, seen from `azimuth` degrees anticlockwise of the x₁ axis."""
+    margins = (0.62, 0.3, 0.1, 0.55)
+    figure, all_axes = panels(3, 3, size=(1.85, 1.85), margins=margins, gaps=(0.45, 0.25), projection="3d")
+    style = _NOISY if noise else _EXACT
+    axes: Any
+    for case, axes in _cases(figure, all_axes, 0):
+        if case in results:
+            _alpha_over_curve(axes, results[case], style)
+        axes.view_init(elev=25, azim=azimuth)
+        axes.set(xlim=(-1, 1), ylim=(-1, 1), xticks=[-1, 0, 1], yticks=[-1, 0, 1], facecolor="none")
+        axes.zaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axes.tick_params(pad=-2, labelsize=FONT_SIZE - 2, colors=BLACK)
+        for axis, name, pad in ((axes.xaxis, "x₁", -8), (axes.yaxis, "x₂", -8), (axes.zaxis, "α", -5)):
+            axis.set_rotate_label(False)
+            axis.set_label_text(name, **TEXT)
+            axis.labelpad = pad
+            axis.set_pane_color("white")
+    styles = {"true α on the true Γ": _TRUE, f"recovered from {_data_name(noise)}": style}
+    _key(figure, styles)
+    return figure
+
+
+def _alpha_over_curve(axes: Any, result: Result, style: dict[str, Any]) -> None:
+    truth, found = (
+        closed(table[["x", "y", "alpha"]].to_numpy()) for table in (result.tables["truth"], result.boundary)
+    )
+    heights = np.concatenate([truth[:, 2], found[:, 2]])
+    floor = heights.min() - 0.35 * np.ptp(heights)
+    for curve, colour in ((truth, BLACK), (found, style["color"])):  # the shadows tell height from depth
+        axes.plot(curve[:, 0], curve[:, 1], floor, color=colour, linewidth=0.6, alpha=0.4)
+    axes.plot(*truth.T, **_TRUE)
+    axes.plot(*found.T, markevery=_every(result.boundary), **style | {"markersize": 3})
+    axes.set_zlim(floor, heights.max())
+
+
+def histories(exact: Result | None, noisy: Result | None, noise: float) -> Figure:
+    figure, (cost, norms, tau) = panels(1, 3, size=(1.7, 1.9), margins=(0.8, 0.55, 0.15, 0.45), gaps=(0.85, 0))
+    for result, colour in ((exact, BLUE), (noisy, RED)):
+        if result is not None:
+            plot_history(cost, result.history, "cost", color=colour)
+            plot_history(norms, result.history, "shape_gradient_norm", color=colour)
+            plot_history(norms, result.history, "alpha_gradient_norm", color=colour, linestyle=":")
+            plot_history(tau, result.history, "tau", color=colour)
+    for axes, name in ((cost, "cost J"), (norms, "gradient norms"), (tau, "balancing weight τ")):
+        finish_history(axes, name)
+    styles: dict[str, dict[str, Any]] = {
+        _data_name(0): {"color": BLUE},
+        _data_name(noise): {"color": RED},
+        "shape gradient": {"color": BLACK},
+        "α gradient": {"color": BLACK, "linestyle": ":"},
+    }
+    _key(figure, styles)
+    return figure
+
+
+def _key(figure: Figure, styles: dict[str, dict[str, Any]]) -> None:
+    legend(figure, len(styles), [(Line2D([], [], **style), name) for name, style in styles.items()])

@@ -1,0 +1,90 @@
+"""A sweep's tidy table: a row for each run, and the medians and spreads over seeds."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ffkv.geometry import polygons
+from ffkv.results.result import Result
+from ffkv.studies.sweep.plan import Plan, Run, as_text
+
+ERRORS = ("shape_error", "alpha_error")
+MEASURES = (*ERRORS, "initial_cost", "cost", "iterations", "solves", "seconds")
+GAUSS_NEWTON = (
+    "hole_found",
+    "normal_coverage",
+    "alpha_coverage",
+    "normal_std",
+    "min_wall",
+    "min_wall_std",
+    "true_min_wall",
+    "min_wall_error",
+)
+PLOTTABLE = MEASURES + GAUSS_NEWTON
+_SETTINGS = ("method", "engine", "noise", "seed", "pairs")
+
+Measured = dict[str, Any]  # of a failed run: only "error"
+
+
+def measure(result: Result) -> Measured:
+    summary = result.summary
+    row = {key: summary.get(key) for key in (*_SETTINGS, *PLOTTABLE, "stop_reason") if key != "min_wall"}
+    row["warnings"] = " ".join(summary["warnings"])
+    if "hole_found" in summary:
+        truth, outer = (result.tables[name][["x", "y"]].to_numpy() for name in ("truth", "outer"))
+        row["true_min_wall"] = polygons.clearance(truth, outer)
+    if least := summary.get("min_wall"):
+        row["normal_std"] = result.boundary["normal_std"].median()
+        row |= {"min_wall": least["thickness"], "min_wall_std": least["std"]}
+        row["min_wall_error"] = least["thickness"] - row["true_min_wall"]
+    return row
+
+
+def column(key: str) -> str:
+    """The column that holds a key of the grid."""
+    return "iteration_limit" if key == "iterations" else key
+
+
+def shown(plan: Plan, key: str) -> list[Any]:
+    """The values of a key as its column has them: numbers if all are numbers, and otherwise text."""
+    values = plan.grid[key]
+    return values if all(type(value) in (int, float) for value in values) else list(map(as_text, values))
+
+
+def tabulate(plan: Plan, runs: list[Run], measured: Mapping[str, Measured]) -> pd.DataFrame:
+    table = pd.DataFrame([measured[run.name] for run in runs])
+    table = table.reindex(columns=[*_SETTINGS, *PLOTTABLE, "stop_reason", "warnings", "error"])
+    chosen = pd.MultiIndex.from_product([shown(plan, key) for key in plan.grid], names=list(map(column, plan.grid)))
+    table = pd.concat([chosen.to_frame(index=False), table.drop(columns=chosen.names, errors="ignore")], axis=1)
+    counts = [name for name in ("seed", "pairs", "iterations", "solves") if name not in chosen.names]
+    table = table.astype(dict.fromkeys(PLOTTABLE, float) | dict.fromkeys(counts, "Int64") | {"hole_found": "boolean"})
+    if table["hole_found"].isna().all():
+        table = table.drop(columns=list(GAUSS_NEWTON))
+    if plan.kind == "sweep":
+        groups = table.groupby(_group_columns(plan), sort=False)
+        for name in ERRORS:
+            table[f"{name}_median"] = groups[name].transform("median")
+            table[f"{name}_spread"] = groups[name].transform("max") - groups[name].transform("min")
+    texts = {name: table.pop(name).astype(object).map(_text) for name in ("stop_reason", "warnings", "error")}
+    return table.assign(**texts, run=[run.name for run in runs])
+
+
+def _text(value: Any) -> str:
+    return value if isinstance(value, str) else ""
+
+
+def _group_columns(plan: Plan) -> list[str]:
+    return list(map(column, dict.fromkeys(["case", *plan.swept])))
+
+
+def medians(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
+    """A row for each combination: the median, least and greatest of each measure over its seeds."""
+    groups = table.assign(failed=table["error"] != "").groupby(_group_columns(plan), sort=False)
+    columns = {"runs": groups.size(), "failed": groups["failed"].sum()}
+    if "hole_found" in table:
+        columns["holes_found"] = groups["hole_found"].sum(min_count=1)
+    for name in PLOTTABLE:
+        if name in table and name != "hole_found":
+            columns |= {f"{name}_{kind}": groups[name].agg(kind) for kind in ("median", "min", "max")}
+    return pd.DataFrame(columns).reset_index()
