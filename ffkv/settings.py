@@ -1,24 +1,30 @@
 """Everything that an inversion is told besides the data. Nothing here knows the truth."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ffkv import limits
+from ffkv.geometry.curve import check_one_form
 from ffkv.methods.gauss_newton.settings import GaussNewtonSettings
 from ffkv.methods.paper.settings import PaperSettings
-from ffkv.schema import CurveFormula, PlaneFormula, Positive, Section
+from ffkv.schema import CurveFormula, PlaneFormula, Points, Positive, Real, Section
 
 
 class Start(Section):
     """The first guess, in the data's units: a circle, formulas or points. What is left out is automatic."""
 
     radius: Positive | None = None
-    centre: tuple[float, float] | None = None
+    centre: tuple[Real, Real] | None = None
     x: CurveFormula | None = None
     y: CurveFormula | None = None
-    points: Annotated[tuple[tuple[float, float], ...], Field(min_length=3, max_length=limits.POINTS)] | None = None
+    points: Points | None = None
     alpha: PlaneFormula | None = None
+
+    @model_validator(mode="after")
+    def _gives_one_curve(self) -> Self:
+        check_one_form(self.radius or self.centre, self.x, self.y, self.points)
+        return self
 
 
 class Settings(Section):
@@ -29,3 +35,13 @@ class Settings(Section):
     hold: Literal["boundary", "alpha"] | None = None  # kept at the start's value
     paper: PaperSettings = PaperSettings()
     gauss_newton: GaussNewtonSettings = GaussNewtonSettings()
+
+    @model_validator(mode="after")
+    def _what_is_held_is_given(self) -> Self:
+        if self.hold == "alpha" and self.start.alpha is None:
+            raise ValueError('hold = "alpha" needs the known values as start.alpha')
+        if self.hold == "boundary" and not (self.start.radius or self.start.x or self.start.points):
+            raise ValueError(
+                'hold = "boundary" needs the known curve as start.radius, start.x and start.y, or start.points'
+            )
+        return self

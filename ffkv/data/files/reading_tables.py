@@ -1,0 +1,126 @@
+"""Electrode readings in a table.
+
+A row's drive is `source, sink, current`, or a pattern `I1, I2, …`. What it read is `plus, minus, voltage`, a pattern
+`M1, M2, …` with `voltage`, or every electrode's potential `U1, U2, …`.
+"""
+
+import re
+
+import numpy as np
+
+from ffkv import limits
+from ffkv.arrays import Floats, Ints
+from ffkv.data import patterns
+from ffkv.data.electrodes import Recording, Rig
+from ffkv.data.files import units
+from ffkv.data.files.curves import converted
+from ffkv.data.files.table import Table, TableSource, read_table
+from ffkv.errors import InputError
+
+# The second spellings are those of geoelectrics.
+_SPELLINGS = {"source": "a", "sink": "b", "current": "i", "plus": "m", "minus": "n", "voltage": "u"}
+_NAMES = re.compile("|".join([*_SPELLINGS, *_SPELLINGS.values(), r"[ium]\d+"]), re.ASCII)
+
+
+def read_reading_table(source: TableSource, rig: Rig) -> Recording:
+    """In amperes and volts, where the headings give units."""
+    table = read_table(source, _NAMES, "source,sink,current,plus,minus,voltage")
+    count = len(rig.centres)
+    named = {
+        name: short if name not in table.columns and short in table.columns else name
+        for name, short in _SPELLINGS.items()
+    }
+    currents, weights, potentials = (_numbered(table, letter, count) for letter in "imu")
+    driven = currents or [named["source"], named["sink"]]
+    probed = [] if potentials else weights or [named["plus"], named["minus"]]
+    amperes, volts = currents or [named["current"]], potentials or [named["voltage"]]
+    most_rows = limits.READINGS // count if potentials else limits.READINGS
+    names = list(dict.fromkeys([*driven, *amperes, *probed, *volts]))
+    columns = table.read(names, most_rows, optional=volts if currents else [*amperes, *volts])
+    for group, sizes, base in ((amperes, units.CURRENTS, "A"), (volts, units.VOLTAGES, "V")):
+        written = {table.columns[name].text: table.columns[name].unit for name in group}
+        unit, ratios = units.common_unit(written, sizes, table.source)
+        whole = units.ratio(unit or base, base, sizes, f"{table.source}, column {table.columns[group[0]].text}")
+        columns |= {name: converted(columns[name], ratios[table.columns[name].text] * whole) for name in group}
+    voltages = np.column_stack([columns[name] for name in volts])
+    if currents:
+        drives, drive = _distinct_patterns(table, columns, currents)
+    else:
+        drives, drive, scales = _pair_drives(table, columns, driven, amperes[0], count)
+        voltages = voltages * scales[:, None]
+    if potentials:
+        return patterns.from_potentials(drives[:, drive], voltages.T, rig.dead)
+    if weights:
+        probes, probe = _distinct_patterns(table, columns, weights)
+    else:
+        pairs, probe = _distinct_pairs(table, _electrode_pairs(table, columns, probed, count))
+        probes = patterns.pair_patterns(pairs, count)
+    order = np.lexsort([voltages[:, 0], probe, drive])
+    return Recording(drives, probes, drive[order], probe[order], voltages[order, 0])
+
+
+def _numbered(table: Table, letter: str, count: int) -> list[str]:
+    found = {name for name in table.columns if name[0] == letter and name[1:].isdigit()}
+    wanted = [f"{letter}{number}" for number in range(1, count + 1)]
+    if found and found != set(wanted):
+        raise InputError(
+            f"{table.source}: the layout has {count} electrodes, so the columns must be {letter.upper()}1 to "
+            f"{letter.upper()}{count}; column {min(found ^ set(wanted)).upper()} is "
+            + ("missing" if min(found ^ set(wanted)) in wanted else "one too many")
+        )
+    return wanted if found else []
+
+
+def _electrode_pairs(table: Table, columns: dict[str, Floats], names: list[str], count: int) -> Ints:
+    for name in names:
+        if len(wrong := np.flatnonzero(~np.isin(columns[name], np.arange(1, count + 1)))):
+            raise InputError(
+                f"{table.place(wrong[0], name)}: there is no electrode {columns[name][wrong[0]]:g}; "
+                f"the layout's are numbered from 1 to {count}"
+            )
+    pairs = np.column_stack([columns[name] for name in names]).astype(int) - 1
+    if len(same := np.flatnonzero(pairs[:, 0] == pairs[:, 1])):
+        raise InputError(f"{table.place(same[0], names[1])}: it names the same electrode as column {names[0]}")
+    return pairs
+
+
+def _distinct_pairs(table: Table, pairs: Ints) -> tuple[Ints, Ints]:
+    distinct, which = np.unique(pairs, axis=0, return_inverse=True)
+    _check_count(table, len(distinct))
+    return distinct, which.ravel()
+
+
+def _pair_drives(
+    table: Table, columns: dict[str, Floats], names: list[str], current: str, count: int
+) -> tuple[Floats, Ints, Floats]:
+    """One drive for each pair, each row's drive, and what brings its voltage to that drive's current."""
+    pairs, currents = _electrode_pairs(table, columns, names, count), columns[current]
+    pairs[currents < 0] = pairs[currents < 0, ::-1]
+    currents = np.where(np.abs(currents) > 1 / limits.MAGNITUDE, np.abs(currents), np.nan)  # no current, no reading
+    if np.isnan(currents).all():
+        raise InputError(f"{table.source}, column {table.columns[current].text}: the currents are all zero or missing")
+    distinct, drive = _distinct_pairs(table, pairs)
+    known = ~np.isnan(currents)
+    groups = [currents[known & (drive == index)] for index in range(len(distinct))]
+    typical = np.array([np.median(group if len(group) else currents[known]) for group in groups])
+    return patterns.pair_patterns(distinct, count) * typical, drive, typical[drive] / currents
+
+
+def _distinct_patterns(table: Table, columns: dict[str, Floats], names: list[str]) -> tuple[Floats, Ints]:
+    """In the order in which they first appear."""
+    rows = np.column_stack([columns[name] for name in names])
+    if len(wrong := patterns.unbalanced(rows.T)):
+        raise InputError(
+            f"{table.source}, row {table.row(wrong[0])}: columns {names[0].upper()} to {names[-1].upper()} must sum to "
+            f"zero and not all be zero, but their sum is {rows[wrong[0]].sum():.4g}"
+        )
+    _, first, which = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+    _check_count(table, len(first))
+    return patterns.balanced(rows[np.sort(first)].T), np.argsort(np.argsort(first))[which.ravel()]
+
+
+def _check_count(table: Table, count: int) -> None:
+    if count > limits.PATTERNS:
+        raise InputError(
+            f"{table.source}: the table has {count:,} different patterns; the limit is {limits.PATTERNS:,}"
+        )

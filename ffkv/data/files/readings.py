@@ -1,0 +1,78 @@
+"""An electrode recording with its layout and its reference."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ffkv.data import patterns
+from ffkv.data.electrodes import ElectrodeData, Recording, Rig
+from ffkv.data.files import matrices
+from ffkv.data.files.reading_tables import read_reading_table
+from ffkv.data.files.table import TableSource
+from ffkv.data.layout import Layout, read_layout, with_dead
+from ffkv.errors import InputError
+from ffkv.schema import did_you_mean, validate
+
+_FEWEST_READINGS = 10
+_KNOWN_LAYOUTS = {
+    "ktc2023": {
+        "unit": "m",
+        "outer": {"radius": 0.115},
+        "electrodes": {"count": 32, "first_angle": 90, "width_angle": 5.625},
+    }
+}
+
+
+def read_electrode_data(
+    source: TableSource,
+    layout: str | os.PathLike[str],
+    reference: TableSource | None = None,
+    dead: Sequence[int] = (),
+) -> ElectrodeData:
+    """`layout` is "ktc2023" or a TOML file. `dead` adds to its dead electrodes, numbered from 1."""
+    rig = with_dead(_rig(os.fspath(layout)), dead)
+    recording = _read_recording(source, rig)
+    if reference is None:
+        return ElectrodeData(rig, recording)
+    empty = patterns.aligned(_read_recording(reference, rig), recording)
+    present = ~np.isnan(recording.voltages)
+    lacking = int((present & np.isnan(empty.voltages)).sum())
+    if present.sum() - lacking < _FEWEST_READINGS:
+        raise InputError(
+            f"{_name(reference)}: the reference has only {present.sum() - lacking} of the {present.sum()} readings in "
+            f"{_name(source)}; record both with the same patterns"
+        )
+    notes = (f"The reference lacks {lacking} of the recording's {present.sum()} readings.",) if lacking else ()
+    return ElectrodeData(rig, recording, empty, notes)
+
+
+def _rig(layout: str) -> Rig:
+    if layout.lower() in _KNOWN_LAYOUTS:
+        return validate(Layout, _KNOWN_LAYOUTS[layout.lower()], layout).rig()
+    if not os.path.lexists(layout):
+        hint = did_you_mean(layout, _KNOWN_LAYOUTS)
+        raise InputError(f"{layout} is neither a layout file nor a known rig ({', '.join(_KNOWN_LAYOUTS)}){hint}")
+    return read_layout(Path(layout))
+
+
+def _name(source: TableSource) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
+
+
+def _read_recording(source: TableSource, rig: Rig) -> Recording:
+    name = _name(source)
+    is_matrices = name.lower().endswith(matrices.SUFFIXES)
+    recording = matrices.read_matrices(Path(name), rig) if is_matrices else read_reading_table(source, rig)
+    present = recording.voltages[~np.isnan(recording.voltages)]
+    if len(present) < _FEWEST_READINGS:
+        raise InputError(f"{name}: too few readings: {len(present)} have a voltage, and {_FEWEST_READINGS} are needed")
+    if not present.any():
+        raise InputError(f"{name}: the voltages are all zero")
+    if patterns.agreement_with_a_disc(rig, recording) < -0.7:
+        raise InputError(
+            f"{name}: the voltages have the wrong sign for a passive body. By the sign convention, current enters at "
+            "source and leaves at sink, and voltage is plus less minus; swap the two of one pair"
+        )
+    return recording

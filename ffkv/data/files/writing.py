@@ -1,0 +1,84 @@
+"""Data as the files that the readers take back."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from ffkv.arrays import Floats
+from ffkv.data.electrodes import ElectrodeData, Recording, Rig
+from ffkv.data.files.toml import FORMAT_VERSION
+from ffkv.data.layout import OUTLINE_POINTS
+from ffkv.data.measurements import Measurements
+from ffkv.errors import InputError
+from ffkv.geometry import polygons
+
+
+def to_frame(data: Measurements | ElectrodeData) -> pd.DataFrame:
+    return _readings(data.recording) if isinstance(data, ElectrodeData) else _measurements(data)
+
+
+def simulated_files(data: Measurements | ElectrodeData, path: Path) -> dict[Path, str]:
+    """The text of `path` and, for electrodes, of the layout and the reference beside it."""
+    if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".mat", ".npz"):
+        raise InputError(f"{path}: simulated data are written as text; name the file {path.stem}.csv")
+    separator = "\t" if path.suffix.lower() == ".tsv" else ","
+    files = {path: to_frame(data).to_csv(index=False, sep=separator, lineterminator="\n")}
+    if isinstance(data, ElectrodeData):
+        files[path.with_name(f"{path.stem}.layout.toml")] = _layout(data.rig)
+        if data.reference is not None:
+            reference = _readings(data.reference).to_csv(index=False, lineterminator="\n")
+            files[path.with_name(f"{path.stem}.reference.csv")] = reference
+    return files
+
+
+def _measurements(data: Measurements) -> pd.DataFrame:
+    length, voltage = data.length_unit, data.voltage_unit
+    units = {"x": length, "y": length, "f": voltage, "g": f"{voltage}/{length}" if voltage and length else ""}
+    columns = dict(data.to_frame().items())
+    for letter, deviations in (("f", data.f_std), ("g", data.g_std)):
+        if deviations is not None:
+            columns |= {f"{letter}{pair}_std": pd.Series(column) for pair, column in enumerate(deviations.T, 1)}
+    return pd.DataFrame({f"{name} [{unit}]" if (unit := units[name[0]]) else name: columns[name] for name in columns})
+
+
+def _readings(recording: Recording) -> pd.DataFrame:
+    currents, probes = recording.currents[:, recording.drive], recording.probes[:, recording.probe]
+    columns: dict[str, Any]
+    if _are_pairs(currents):
+        columns = {"source": currents.argmax(0) + 1, "sink": currents.argmin(0) + 1, "current": currents.max(0)}
+    else:
+        columns = {f"I{number}": row for number, row in enumerate(currents, 1)}
+    if _are_pairs(probes) and (probes.max(axis=0) == 1).all():
+        columns |= {"plus": probes.argmax(0) + 1, "minus": probes.argmin(0) + 1}
+    else:
+        columns |= {f"M{number}": row for number, row in enumerate(probes, 1)}
+    return pd.DataFrame(columns | {"voltage": recording.voltages})
+
+
+def _are_pairs(patterns: Floats) -> bool:
+    return bool((np.count_nonzero(patterns, axis=0) == 2).all())
+
+
+def _layout(rig: Rig) -> str:
+    def one_or_each(values: Floats) -> float | list[float]:
+        return float(values[0]) if np.ptp(values) <= 1e-9 * values[0] else values.tolist()
+
+    centre = np.round(rig.outer.mean(axis=0) / np.ptp(rig.outer), 12).any() * rig.outer.mean(axis=0) + 0.0
+    radius = float(rig.outer[0, 0] - centre[0])
+    outer: dict[str, Any] = {"points": rig.outer.tolist()}
+    if len(rig.outer) == OUTLINE_POINTS and np.allclose(
+        rig.outer, polygons.circle(centre, radius, OUTLINE_POINTS), rtol=0, atol=1e-12 * abs(radius)
+    ):
+        outer = {"radius": radius, "centre": centre.tolist()}
+    electrodes: dict[str, Any] = {"arcs": rig.centres.tolist(), "width": one_or_each(rig.widths)}
+    if rig.conductivity is not None:
+        electrodes["conductivity"] = float(rig.conductivity)
+    if rig.contact_impedance is not None:
+        electrodes["contact_impedance"] = one_or_each(rig.contact_impedance)
+    electrodes["dead"] = [int(index) + 1 for index in rig.dead]
+    return tomli_w.dumps(
+        {"format_version": FORMAT_VERSION, "unit": rig.length_unit, "electrodes": electrodes, "outer": outer}
+    )

@@ -1,0 +1,90 @@
+"""Patterns of currents and of probes: a column each, with a row for each electrode."""
+
+import numpy as np
+
+from ffkv.arrays import Floats, Ints
+from ffkv.data.electrodes import Recording, Rig
+
+_IMBALANCE = 0.02  # of the current that goes in: an instrument's own error, or rounding
+_SAME_DIRECTION = 1e-3
+
+
+def unbalanced(patterns: Floats) -> Ints:
+    """The columns that are all zero or clearly do not sum to zero."""
+    return np.flatnonzero(np.abs(patterns.sum(axis=0)) >= _IMBALANCE * np.abs(patterns).sum(axis=0) / 2)
+
+
+def balanced(patterns: Floats) -> Floats:
+    """Each column summing to zero, with its zeros kept."""
+    sizes = np.abs(patterns)
+    excess = patterns.sum(axis=0) / sizes.sum(axis=0)
+    return patterns - sizes * np.where(np.abs(excess) > 1e-12, excess, 0)
+
+
+def pair_patterns(pairs: Ints, electrodes: int) -> Floats:
+    """+1 and -1 on the two electrodes of each row of `pairs`."""
+    return np.eye(electrodes)[:, pairs[:, 0]] - np.eye(electrodes)[:, pairs[:, 1]]
+
+
+def from_potentials(currents: Floats, potentials: Floats, dead: tuple[int, ...]) -> Recording:
+    """Potentials, shaped like `currents` and against any ground, as differences between neighbours in number.
+
+    A missing or dead electrode is bridged, and its own reading is kept as missing.
+    """
+    count, drives = potentials.shape
+    plus, minus = np.tile(np.arange(count - 1), (drives, 1)), np.tile(np.arange(1, count), (drives, 1))
+    for drive, column in enumerate(potentials.T):
+        live = np.setdiff1d(np.flatnonzero(~np.isnan(column)), dead)
+        minus[drive, live[:-1]] = live[1:]
+    pairs, probe = np.unique(np.column_stack([plus.ravel(), minus.ravel()]), axis=0, return_inverse=True)
+    which = np.repeat(np.arange(drives), count - 1)
+    voltages = potentials[plus.ravel(), which] - potentials[minus.ravel(), which]
+    return Recording(currents, pair_patterns(pairs, count), which, probe.ravel(), voltages)
+
+
+def aligned(reference: Recording, recording: Recording) -> Recording:
+    """The reference as if it had been taken with the recording's patterns, in its order. NaN where it was not."""
+    if all(
+        np.array_equal(getattr(reference, name), getattr(recording, name))
+        for name in ("currents", "probes", "drive", "probe")
+    ):
+        return reference
+    drives, drive_scales = _match(recording.currents, reference.currents)
+    probes, probe_scales = _match(recording.probes, reference.probes)
+    taken: dict[tuple[int, int], list[float]] = {}
+    for drive, probe, voltage in zip(
+        reference.drive.tolist(), reference.probe.tolist(), reference.voltages, strict=True
+    ):
+        if not np.isnan(voltage):
+            taken.setdefault((drive, probe), []).append(voltage)
+    voltages = np.full(len(recording.voltages), np.nan)
+    for index, (drive, probe) in enumerate(zip(recording.drive, recording.probe, strict=True)):
+        if repeats := taken.get((drives[drive], probes[probe])):
+            voltages[index] = sum(repeats) / len(repeats) * drive_scales[drive] * probe_scales[probe]
+    return Recording(recording.currents, recording.probes, recording.drive, recording.probe, voltages)
+
+
+def agreement_with_a_disc(rig: Rig, recording: Recording) -> float:
+    """From 1 to -1: how well the readings' signs follow those of a plain disc with the electrodes in this order."""
+    count = len(rig.centres)
+    spots = np.exp(2j * np.pi * np.argsort(np.argsort(rig.centres)) / count)
+    green = -np.log(np.maximum(np.abs(spots[:, None] - spots), 1 / count))
+    expected = np.einsum(
+        "ei,ei->i", recording.probes[:, recording.probe], (green @ recording.currents)[:, recording.drive]
+    )
+    known = ~np.isnan(recording.voltages)
+    return float(expected[known] @ np.sign(recording.voltages[known]) / (np.abs(expected[known]).sum() or 1))
+
+
+def _match(wanted: Floats, known: Floats) -> tuple[list[int], list[float]]:
+    """For each wanted column, a known one that it is a multiple of (or -1), and that multiple."""
+    lengths = np.linalg.norm(known, axis=0)
+    directions = known / lengths
+    places, scales = [], []
+    for column in wanted.T:
+        cosines = column @ directions / np.linalg.norm(column)
+        # The same polarity is best, since an instrument's offsets do not turn with the current.
+        place = int(np.argmax(np.abs(cosines) + 1e-9 * cosines))
+        places.append(place if 1 - cosines[place] ** 2 < _SAME_DIRECTION**2 else -1)
+        scales.append(float(column @ known[:, place] / (known[:, place] @ known[:, place])))
+    return places, scales
