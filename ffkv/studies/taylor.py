@@ -28,8 +28,9 @@ def check_gradient(job: Job) -> tuple[pd.DataFrame, bool]:
     problem = Problem.build(job.data, job.settings.model_copy(update={"paper": paper, "hold": None}))
     with contextlib.closing(KohnVogelius(problem.outer, problem.f, problem.g, problem.template_values())) as model:
         model.start(problem.curve, problem.alpha)
-        moved = line_search.backtrack_shape(model, *model.differentiate(), line_search.FIRST_SHAPE_TRIAL, paper)
-        line_search.armijo_alpha(model, moved.value, line_search.FIRST_ALPHA_TRIAL, paper.beta)
+        value, gradients = model.differentiate()
+        moved = line_search.backtrack_shape(model, value, gradients, line_search.FIRST_SHAPE_TRIAL, paper)
+        line_search.armijo_alpha(model, moved.value, gradients, line_search.FIRST_ALPHA_TRIAL, paper.beta)
         tables = [shape_test(model, problem), alpha_test(model)]
     return pd.concat(tables, ignore_index=True), all(map(has_order_two, tables))
 

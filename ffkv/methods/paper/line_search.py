@@ -1,5 +1,6 @@
 """The two searches of an iteration. `edp_templates/standalone/searches.idp.j2` makes the same decisions."""
 
+import math
 from typing import NamedTuple
 
 from ffkv.methods.paper.settings import PaperSettings
@@ -31,7 +32,7 @@ def backtrack_shape(
     if not gradients.theta_square > 0:
         return Search(0.0, value, longest)
     merit = value.cost + settings.perimeter * value.perimeter / 2
-    t = min(settings.mu * merit / gradients.theta_square, longest)
+    t = min(settings.mu * merit / gradients.theta_square, longest, 1 / gradients.largest_theta)  # at most a radius
     for _ in range(TRIALS):
         verdict, trial = model.try_shape(t)
         if verdict == Verdict.VALID:
@@ -47,9 +48,10 @@ def backtrack_shape(
     return Search(0.0, value, longest)
 
 
-def armijo_alpha(model: KohnVogelius, value: Value, first: float, beta: float) -> Search:
-    """Halve ε from `first` until J + τ‖α‖²/2 falls by a share of what its derivative predicts."""
-    tau, epsilon = balancing_tau(value, beta), first
+def armijo_alpha(model: KohnVogelius, value: Value, gradients: Gradients, longest: float, beta: float) -> Search:
+    """Halve ε from `longest` until J + τ‖α‖²/2 falls by a share of what its derivative predicts."""
+    tau = balancing_tau(value, beta)
+    epsilon = min(longest, math.sqrt(value.alpha_square) / (gradients.alpha_norm + 1e-100))  # at most α's own size
     merit = value.cost + tau * value.alpha_square / 2
     for _ in range(TRIALS):
         predicted, trial = model.try_alpha(epsilon, tau)
@@ -61,7 +63,7 @@ def armijo_alpha(model: KohnVogelius, value: Value, first: float, beta: float) -
             return Search(epsilon, trial, _grown(epsilon, gain, -predicted))
         epsilon /= 2
     model.reject()
-    return Search(0.0, value, first)
+    return Search(0.0, value, longest)
 
 
 def _grown(step: float, gain: float, promised: float) -> float:

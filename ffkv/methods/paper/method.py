@@ -68,7 +68,7 @@ class PaperMethod:
                 return None
         if self._problem.hold != "alpha":
             alpha_step, _, progress.alpha_trial, _ = armijo_alpha(
-                self._model, value, progress.alpha_trial, self._settings.beta
+                self._model, value, self._gradients, progress.alpha_trial, self._settings.beta
             )
         progress.iteration += 1
         self._differentiate()

@@ -44,7 +44,7 @@ class Problem:
     iterations: int
     clearance: float
     least_area: float
-    least_spacing: float  # of the nodes on Γ
+    spacing: float  # of the nodes on Σ
     warnings: list[str]
 
     @classmethod
@@ -60,7 +60,7 @@ class Problem:
         if not polygons.is_simple(outer):
             raise InputError(f"the outer boundary crosses itself with {len(outer)} nodes; raise paper.nodes")
 
-        least_spacing = round(spacing / 4, _DIGITS)
+        least_spacing = spacing / 4  # a small hole takes fewer nodes
         length = polygons.edge_lengths(start_curve(settings.start, frame, outer, 256)).sum()
         count = max(_LEAST_NODES, math.ceil(length / paper.h), min(paper.nodes, math.ceil(length / least_spacing)))
         _check_size(paper, spacing, max(length / count, least_spacing))
@@ -92,7 +92,7 @@ class Problem:
             # A start that is already past a limit still gets room to move.
             clearance=min(paper.clearance, 0.9 * polygons.clearance(curve, outer)),
             least_area=min(math.pi * paper.min_radius**2, 0.5 * polygons.signed_area(curve)),
-            least_spacing=least_spacing,
+            spacing=round(spacing, _DIGITS),
             warnings=identifiability_warnings(data.f, settings.hold),
         )
 

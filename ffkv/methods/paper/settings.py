@@ -13,7 +13,7 @@ Fraction = Annotated[float, Field(ge=0, lt=1)]
 class PaperSettings(Section):
     nodes: Annotated[int, Field(ge=16, le=limits.BOUNDARY_NODES)] = 150
     h: Positive = 0.05
-    remesh_quality: Fraction = 0.3
+    remesh_quality: Fraction = 0.45
     clearance: Annotated[float, Field(ge=0.002, lt=1)] = 0.02
     min_radius: Annotated[float, Field(ge=0.002, lt=1)] = 0.02
     derivative: Literal["volume", "boundary"] = "volume"
