@@ -36,7 +36,7 @@ def cell(value: Any) -> str:
     if pd.api.types.is_bool(value):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:.3g}"
+        return f"{value:.0f}" if 999.5 <= abs(value) < 1e7 else f"{value:#.3g}".rstrip(".")
     return " ".join(str(value).split())
 
 
@@ -74,13 +74,14 @@ def to_latex(table: pd.DataFrame) -> str:
         for row in cells(table)
     ]
     lines = [
+        r"{\small\setlength{\tabcolsep}{4pt}%",
         r"\begin{tabular}{" + "".join("r" if number else "l" for number in numeric) + "}",
         r"\toprule",
         " & ".join(_latex(cell(name)) for name in table.columns) + r" \\",
         r"\midrule",
         *(row + r" \\" for row in rows),
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}}",
     ]
     return "% Needs \\usepackage{booktabs}.\n" + "\n".join(lines) + "\n"
 

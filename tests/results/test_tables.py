@@ -13,7 +13,7 @@ from tests.support.pages import Page
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(0.012345, "0.0123"), (999.7, "1000"), (12345.6, "12346"), (2.5e-7, "2.5e-07"), (4000, "4000"), (np.nan, ""),
+    [(0.012345, "0.0123"), (999.7, "1000"), (12345.6, "12346"), (2.5e-7, "2.50e-07"), (4000, "4000"), (np.nan, ""),
      (pd.NA, ""), (np.True_, "yes"), ("two\nlines", "two lines")],
 )  # fmt: skip
 def test_cell(value, text):
@@ -38,15 +38,15 @@ def test_markdown_renders_back_to_the_same_text():
 
 def test_latex_has_booktabs_rules_and_numbers():
     table = pd.DataFrame({"case": ["A1-B1", "b"], "α error [%]": [2.5e-7, -0.5]})
-    assert to_latex(table).splitlines()[1:] == [
+    assert to_latex(table).splitlines()[2:] == [
         r"\begin{tabular}{lr}",
         r"\toprule",
         r"case & $\alpha$ error {[}\%{]} \\",
         r"\midrule",
-        r"A1-B1 & $2.5 \cdot 10^{-7}$ \\",
-        r"b & $-0.5$ \\",
+        r"A1-B1 & $2.50 \cdot 10^{-7}$ \\",
+        r"b & $-0.500$ \\",
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}}",
     ]
 
 
@@ -61,4 +61,4 @@ def test_latex_has_booktabs_rules_and_numbers():
     ],
 )
 def test_latex_keeps_text_as_text(text, written):
-    assert to_latex(pd.DataFrame({"name": [text]})).splitlines()[5] == written + r" \\"
+    assert to_latex(pd.DataFrame({"name": [text]})).splitlines()[6] == written + r" \\"

@@ -3,7 +3,7 @@ import pytest
 
 import ffkv
 from ffkv.results.figures import paper as draw
-from ffkv.results.figures.style import BLUE, RED
+from ffkv.results.figures.style import BLUE
 from ffkv.studies.paper import paper
 from tests.support.made_up import paper_result
 from tests.support.pages import read_report
@@ -35,7 +35,7 @@ def test_a_case_is_drawn_in_its_row_and_column_in_the_papers_styles():
     assert outer.get_linewidth() > truth.get_linewidth()
     assert start.get_linestyle() == "--"
     assert (exact.get_color(), exact.get_marker(), exact.get_linestyle()) == (BLUE, "x", "-")
-    assert (noisy.get_color(), noisy.get_marker(), noisy.get_linestyle()) == (RED, "o", "--")
+    assert (noisy.get_color(), noisy.get_marker(), noisy.get_linestyle()) == (draw.RED, "o", "--")
 
 
 def test_alpha_is_the_height_seen_from_the_given_side():

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -133,7 +134,7 @@ def wall(result: Result) -> Figure:
     axes.plot(arcs, thickness, color=BLUE, linewidth=1.8, label="recovered")
     _band(axes, arcs, thickness, closed(table["std"].to_numpy()))
     if (truth := result.tables.get("truth")) is not None:
-        exact, _ = polygons.project(points(table), points(truth))
+        exact = shapely.distance(shapely.points(points(table)), shapely.LinearRing(points(truth)))
         axes.plot(arcs, closed(exact), color=BLACK, linewidth=0.9, label="true")
     if least := result.summary.get("min_wall"):
         bar = [[max(least["thickness"] - least["low"], 0)], [max(least["high"] - least["thickness"], 0)]]

@@ -12,9 +12,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ffkv.results.figures.curves import closed, points
 from ffkv.results.figures.history import finish_history, plot_history
-from ffkv.results.figures.style import BLACK, BLUE, FONT_SIZE, RED, TEXT, label, legend, panels
+from ffkv.results.figures.style import BLACK, BLUE, FONT_SIZE, TEXT, label, legend, panels
 from ffkv.results.result import Result
 
+RED = "#d7191c"  # as in the paper; beside blue, colour-blind readers still tell it apart
 _OUTER: dict[str, Any] = {"color": BLACK, "linewidth": 2.4}
 _TRUE: dict[str, Any] = {"color": BLACK, "linewidth": 1.1}
 _START: dict[str, Any] = {"color": BLACK, "linewidth": 0.7, "linestyle": "--"}
@@ -65,18 +66,18 @@ def shapes(exact: Mapping[str, Result], noisy: Mapping[str, Result], noise: floa
 
 def alphas(results: Mapping[str, Result], noise: float, azimuth: float) -> Figure:
     """α as a height over Γ, seen from `azimuth` degrees anticlockwise of the x₁ axis."""
-    margins = (0.62, 0.3, 0.1, 0.55)
-    figure, all_axes = panels(3, 3, size=(1.85, 1.85), margins=margins, gaps=(0.45, 0.25), projection="3d")
+    margins = (0.65, 0.2, 0.1, 0.5) if azimuth % 180 < 90 else (0.3, 0.2, 0.45, 0.5)  # α's axis changes sides
+    figure, all_axes = panels(3, 3, size=(1.85, 1.85), margins=margins, gaps=(0.45, 0.12), projection="3d")
     style = _NOISY if noise else _EXACT
     axes: Any
     for case, axes in _cases(figure, all_axes, 0):
         if case in results:
             _alpha_over_curve(axes, results[case], style)
         axes.view_init(elev=25, azim=azimuth)
-        axes.set(xlim=(-1, 1), ylim=(-1, 1), xticks=[-1, 0, 1], yticks=[-1, 0, 1], facecolor="none")
+        axes.set(xlim=(-1, 1), ylim=(-1, 1), xticks=[-0.5, 0.5], yticks=[-0.5, 0.5], facecolor="none")
         axes.zaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-        axes.tick_params(pad=-2, labelsize=FONT_SIZE - 2, colors=BLACK)
-        for axis, name, pad in ((axes.xaxis, "x₁", -8), (axes.yaxis, "x₂", -8), (axes.zaxis, "α", -5)):
+        axes.tick_params(pad=-2, labelsize=FONT_SIZE - 2, colors=BLACK, grid_color="#dddddd")
+        for axis, name, pad in ((axes.xaxis, "x₁", -6), (axes.yaxis, "x₂", -6), (axes.zaxis, "α", -5)):
             axis.set_rotate_label(False)
             axis.set_label_text(name, **TEXT)
             axis.labelpad = pad

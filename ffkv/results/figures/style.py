@@ -65,14 +65,15 @@ def _styled(axes: Axes) -> Axes:
 
 
 def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
-    """Name the axes at fixed distances, which spares measuring every tick label."""
+    """Call it after plotting. It counts the tick labels' letters, which is quicker than measuring them."""
     figure = axes.get_figure(root=True)
     assert figure is not None
     width, height = axes.get_position(original=True).size * figure.get_size_inches()
     axes.set_xlabel(plain(x), **TEXT)
     axes.set_ylabel(plain(y), **TEXT)
     axes.xaxis.set_label_coords(0.5, -0.27 / height)
-    axes.yaxis.set_label_coords(-0.58 / width, 0.5)
+    ticks = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+    axes.yaxis.set_label_coords(-min(max(0.58, 0.14 + 0.07 * max(map(len, ticks), default=0)), 0.7) / width, 0.5)
     axes.set_title(plain(title), y=1, **TEXT)
 
 
@@ -87,7 +88,7 @@ def log_scale(axes: Axes, which: Literal["x", "y"] = "y") -> None:
     else:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=8))
     axis.set_minor_locator(ticker.NullLocator())
-    decimal = decades < 4 and low > 2e-4 and high < 1e5
+    decimal = decades < 4 and low > 5e-5 and high < 1e5
     axis.set_major_formatter(lambda value, _: f"{value:g}" if decimal else _power(value))
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ffkv.results.figures import style
-from ffkv.results.figures.style import BLACK, COLOURS, DASHES, MARKERS, label, legend, log_scale, panels, plain
+from ffkv.results.figures.style import BLACK, COLOURS, DASHES, GREY, MARKERS, label, legend, log_scale, panels, plain
 
 _LETTER = 0.08  # inches
 _MOST_NAMED = 40  # rows of a figure, or entries of its legend
@@ -128,6 +128,12 @@ def groups(table: pd.DataFrame, x: list[str], lines: list[str], quantities: Sequ
     step = -(-len(rows) // _MOST_NAMED)
     left = 0.3 + _LETTER * max(len(line) for name in names for line in name.split("\n"))
     entries = [(Line2D([], [], linestyle="none", **_look(k)), name) for k, (name, _) in enumerate(series)]
+    if not lines:
+        marks = (("o", GREY, "a run"), ("|", BLACK, "median"))
+        entries = [
+            (Line2D([], [], linestyle="none", marker=m, color=c, mew=1.8, ms=4 if m == "o" else 10), name)
+            for m, c, name in marks
+        ]
     size = (2.7, max(1.2, (0.42 if lines else 0.58) * min(len(rows), _MOST_NAMED)))
     width = left + 3 * len(quantities)
     figure, all_axes = _with_legend(
@@ -143,7 +149,7 @@ def groups(table: pd.DataFrame, x: list[str], lines: list[str], quantities: Sequ
                 axes.axhline(row + 0.5, color="#cccccc", linewidth=0.5)
             elif len(values):
                 first = list(table[x[0]].unique()).index(runs[x[0]].iloc[0]) if len(x) > 1 else 0
-                _strip(axes, row, values, values.agg(_middle(quantity)), _look(first))
+                _strip(axes, row, values, len(runs), values.agg(_middle(quantity)), _look(first))
         _scale(axes, "x", quantity, table[quantity.column])
         axes.set_ylim(len(rows) - 0.5, -0.5 if lines else -0.62)
         axes.set_yticks(range(0, len(rows), step), names[::step] if axes is all_axes[0] else [""] * len(names[::step]))
@@ -152,9 +158,10 @@ def groups(table: pd.DataFrame, x: list[str], lines: list[str], quantities: Sequ
     return figure
 
 
-def _strip(axes: Axes, row: int, values: pd.Series, middle: float, look: dict[str, Any]) -> None:
+def _strip(axes: Axes, row: int, values: pd.Series, runs: int, middle: float, look: dict[str, Any]) -> None:
     scatter = 0.26 * ((np.arange(len(values)) * 0.618 + 0.5) % 1 - 0.5)
     axes.plot(values, row + scatter, linestyle="none", alpha=0.7, mew=0, **look)
     axes.plot([middle, middle], [row - 0.18, row + 0.18], color=BLACK, linewidth=1.8)
-    axes.text(middle, row - 0.21, f"{float(f'{middle:.2g}'):g}", ha="center", va="bottom", weight="bold", **style.TEXT)
-    axes.margins(x=0.12)
+    text = f"{float(f'{middle:.2g}'):g}" + (f" ({len(values)} of {runs})" if len(values) < runs else "")
+    axes.text(middle, row - 0.21, text, ha="center", va="bottom", weight="bold", **style.TEXT)
+    axes.margins(x=0.2)

@@ -1,5 +1,6 @@
 """Tasks on a Dask cluster. Everything travels over its connections, so no disk need be shared."""
 
+import asyncio
 import contextlib
 import itertools
 import logging
@@ -35,8 +36,15 @@ def connected(address: str) -> Iterator[Any]:
     try:
         yield client
     finally:
+        logging.getLogger("distributed.client").addFilter(_is_news)
         with contextlib.suppress(OSError):
             client.close()
+        logging.getLogger("distributed.client").removeFilter(_is_news)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Closing a client that tries to reconnect makes it log its own cancellation, with a traceback."""
+    return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
 
 
 def run_on(client: Any, tasks: Mapping[str, Callable[[], Any]]) -> Generator[tuple[str, Any], None, None]:

@@ -1,5 +1,6 @@
 """A study's tables, figures and report."""
 
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from ffkv.results.report.page import listed, picture, write_page
 from ffkv.results.tables import cell, write_tables
 from ffkv.studies.sweep.folder import run_folder
 from ffkv.studies.sweep.plan import Plan, Plot
-from ffkv.studies.sweep.rows import ERRORS, column, medians
+from ffkv.studies.sweep.rows import BETWEEN_WARNINGS, ERRORS, column, medians
 
 _ROWS_ON_PAGE = 1000
 _HEADINGS = {
@@ -61,7 +62,7 @@ def write_study_report(plan: Plan, table: pd.DataFrame, folder: Path) -> None:
 
 
 def _tally(warnings: pd.Series) -> list[tuple[str, int]]:
-    return list(warnings[warnings != ""].value_counts().head(10).items())
+    return Counter(text for row in warnings if row for text in row.split(BETWEEN_WARNINGS)).most_common(10)
 
 
 def _in_shown_units(table: pd.DataFrame) -> pd.DataFrame:

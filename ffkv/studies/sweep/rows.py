@@ -22,6 +22,7 @@ GAUSS_NEWTON = (
     "min_wall_error",
 )
 PLOTTABLE = MEASURES + GAUSS_NEWTON
+BETWEEN_WARNINGS = " | "
 _SETTINGS = ("method", "engine", "noise", "seed", "pairs")
 
 Measured = dict[str, Any]  # of a failed run: only "error"
@@ -30,7 +31,7 @@ Measured = dict[str, Any]  # of a failed run: only "error"
 def measure(result: Result) -> Measured:
     summary = result.summary
     row = {key: summary.get(key) for key in (*_SETTINGS, *PLOTTABLE, "stop_reason") if key != "min_wall"}
-    row["warnings"] = " ".join(summary["warnings"])
+    row["warnings"] = BETWEEN_WARNINGS.join(summary["warnings"])
     if "hole_found" in summary:
         truth, outer = (result.tables[name][["x", "y"]].to_numpy() for name in ("truth", "outer"))
         row["true_min_wall"] = polygons.clearance(truth, outer)

@@ -68,7 +68,7 @@ def run_study(
                     with contextlib.suppress(OSError):
                         ownership.bring_back(out)
                 elif isinstance(error, ComputationError):
-                    raise ComputationError(f"{error}. The finished runs are kept: `ffkv resume` goes on") from None
+                    raise _resumable(error) from None
                 raise
             ownership.drop_earlier(out)
             return table
@@ -85,7 +85,14 @@ def resume_study(
             return tabulate(plan, plan.runs(), measured)
     with _executor(scheduler, workers) as executor, reopen(folder):
         plan = load_plan(folder)  # as it is now that nobody else can replace it
-        return _complete(plan, folder, _stored(plan, folder), executor, progress)
+        try:
+            return _complete(plan, folder, _stored(plan, folder), executor, progress)
+        except ComputationError as error:
+            raise _resumable(error) from None
+
+
+def _resumable(error: ComputationError) -> ComputationError:
+    return ComputationError(f"{error}. Finished runs are kept, and `ffkv resume` goes on from them")
 
 
 def rebuild_study(folder: Path) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import signal
 import socket
 import sys
@@ -38,10 +39,14 @@ def dask(folder, workers):
 
 
 def test_two_workers_give_the_local_results_and_a_dead_one_is_a_reason(tmp_path):
+    def hide_the_files(*_):
+        shutil.rmtree(file.parent, ignore_errors=True)
+
     file = sweep_file(tmp_path / "input")
     local = ffkv.sweep(file, out=tmp_path / "local", workers=1)
     with dask(tmp_path, workers=2) as (address, _):
-        assert_same_table(ffkv.sweep(file, out=tmp_path / "remote", scheduler=address), local)
+        remote = ffkv.sweep(file, out=tmp_path / "remote", scheduler=address, progress=hide_the_files)
+        assert_same_table(remote, local)
         with cluster.connected(address) as client:
             tasks = {"doomed": partial(signal.raise_signal, signal.SIGKILL)}
             ((_, reason),) = cluster.run_on(client, tasks)
@@ -60,16 +65,6 @@ def test_a_lost_scheduler_ends_the_wait(tmp_path, monkeypatch, cut):
         monkeypatch.setattr(cluster._log, "warning", lambda _: scheduler.send_signal(cut))  # once it waits for workers
         with pytest.raises(ffkv.ComputationError, match="scheduler was lost"):
             ffkv.sweep(sweep_file(tmp_path), scheduler=address)
-
-
-def test_a_sweep_keeps_its_finished_runs_when_it_fails(tmp_path):
-    def fail(done, *_):
-        if done == 2:
-            raise ffkv.ComputationError("lost")
-
-    with pytest.raises(ffkv.ComputationError, match=r"lost.*ffkv resume"):
-        ffkv.sweep(sweep_file(tmp_path), out=tmp_path / "out", workers=1, progress=fail)
-    assert (tmp_path / "out" / "runs" / "2-small" / "summary.json").exists()
 
 
 def test_an_unreachable_scheduler_is_bad_input(tmp_path, monkeypatch):

@@ -69,3 +69,13 @@ def test_a_killed_worker_fails_only_its_run_and_resume_mends_that(tmp_path, uncu
     assert "signal 9" in reasons[1]
     assert_same_table(ffkv.resume(out, workers=1), uncut)
     assert pd.read_csv(out / "results.csv")["error"].isna().all()
+
+
+def test_a_sweep_keeps_its_finished_runs_when_it_fails(tmp_path):
+    def fail(done, *_):
+        if done == 2:
+            raise ffkv.ComputationError("lost")
+
+    with pytest.raises(ffkv.ComputationError, match=r"lost.*ffkv resume"):
+        ffkv.sweep(sweep_file(tmp_path), out=tmp_path / "out", workers=1, progress=fail)
+    assert (tmp_path / "out" / "runs" / "2-small" / "summary.json").exists()
