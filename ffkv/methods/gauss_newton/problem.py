@@ -1,0 +1,63 @@
+"""What the optimiser asks of a kind of data."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pandas as pd
+
+from ffkv.arrays import Floats
+from ffkv.geometry.frame import Frame
+from ffkv.geometry.outer import OuterBoundary
+from ffkv.methods.base import MeshFields, Snapshot
+from ffkv.methods.gauss_newton.prior import Prior
+from ffkv.models.response import InnerBoundary
+
+if TYPE_CHECKING:
+    from ffkv.methods.gauss_newton.optimiser import Optimiser
+
+
+@dataclass(frozen=True, eq=False)
+class FitReport:
+    """How the last solve fits, in the data's units."""
+
+    tables: dict[str, pd.DataFrame]
+    summary: dict[str, Any]
+    warnings: list[str]
+
+
+class Problem(Protocol):
+    """A least-squares problem in the frame. Derivatives and reports are those of the last `residual`."""
+
+    frame: Frame
+    outer: OuterBoundary
+    polygon: Floats  # the outer boundary as it is meshed
+    fine: bool  # which mesh is in use
+    spacing: float  # of the vertices on the hole
+    extras_prior: Prior  # of the problem's own unknowns, such as a rig's calibration
+    least_misfit: float  # 1 where the noise is known, and less where only the misfit can tell it
+    correlation: float  # how many residuals count as one, because their errors go together
+
+    def calibrate(self, optimiser: "Optimiser") -> None:
+        """Learn what can be learnt before any hole is tried. `snapshot` holds it."""
+
+    def snapshot(self) -> Snapshot: ...
+
+    def restore(self, snapshot: Snapshot) -> None: ...
+
+    def refine(self, fine: bool) -> None:
+        """Choose the mesh: a coarse one to search on, or the fine one for the answer."""
+
+    def residual(self, inner: InnerBoundary, extras: Floats) -> Floats:
+        """Model less data, in units of the noise."""
+
+    def by_nodes(self) -> Floats:
+        """The residual's derivatives by each vertex's outward move, then by each one's log α."""
+
+    def by_extras(self) -> Floats: ...
+
+    def report(self, misfit: float, boundary: pd.DataFrame, solved: bool) -> FitReport:
+        """Without `solved`, the worker was lost and the last `residual` is not the answer's."""
+
+    def fields(self) -> MeshFields: ...
+
+    def close(self) -> None: ...
