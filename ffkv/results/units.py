@@ -35,4 +35,4 @@ def rounded(value: float, std: float) -> str:
 
 def with_interval(wall: Mapping[str, float], unit: str) -> str:
     thickness, low, high = (rounded(wall[key], wall["std"]) for key in ("thickness", "low", "high"))
-    return f"{thickness} {unit}".rstrip() + f" ({low} to {high})"
+    return f"{thickness} {unit}".rstrip() + (f" ({low} to {high})" if wall["std"] else "")

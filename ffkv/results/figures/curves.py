@@ -26,6 +26,10 @@ def closed(values: Floats) -> Floats:
     return np.concatenate([values, values[:1]])
 
 
+def _source(result: Result, part: str) -> str:
+    return "given" if result.summary["settings"].get("hold") == part else "recovered"
+
+
 def shapes(result: Result) -> Figure:
     tables, unit = result.tables, Units.of(result.summary).length
     outer = points(tables["outer"])
@@ -38,7 +42,7 @@ def shapes(result: Result) -> Figure:
     axes.set(ylim=(low + high)[1] / 2 + reach[1] * np.array([-1, 1]))
     axes.fill(*outer.T, facecolor="#f0f0f0", edgecolor=BLACK, linewidth=1.8, zorder=0)
     if len(result.boundary):
-        _hole(axes, result.boundary)
+        _hole(axes, result.boundary, f"{_source(result, 'boundary')} Γ")
     else:
         axes.text(0.5, 0.5, "no hole found", transform=axes.transAxes, ha="center", color=BLUE, fontsize=FONT_SIZE + 2)
     if "truth" in tables:
@@ -57,11 +61,11 @@ def shapes(result: Result) -> Figure:
     return figure
 
 
-def _hole(axes: Axes, boundary: pd.DataFrame) -> None:
+def _hole(axes: Axes, boundary: pd.DataFrame, name: str) -> None:
     curve = points(_from_the_right(boundary))
     axes.fill(*curve.T, facecolor="white", linewidth=0, zorder=0.5)
-    axes.plot(*closed(curve).T, color=BLUE, linewidth=1.8, label="recovered Γ")
-    if "normal_std" in boundary:
+    axes.plot(*closed(curve).T, color=BLUE, linewidth=1.8, label=name)
+    if "normal_std" in boundary and boundary["normal_std"].any():
         middle = points(boundary)
         offsets = 2 * boundary["normal_std"].to_numpy()[:, None] * _normals(middle)
         inside, outside = middle - offsets, middle + offsets
@@ -103,7 +107,7 @@ def alpha(result: Result) -> Figure:
     units, boundary = Units.of(result.summary), _from_the_right(result.boundary)
     figure, (axes,) = panels()
     arcs, found = polygons.arc_lengths(points(boundary)), closed(boundary["alpha"].to_numpy())
-    axes.plot(arcs, found, color=BLUE, linewidth=1.8, label="recovered α")
+    axes.plot(arcs, found, color=BLUE, linewidth=1.8, label=f"{_source(result, 'alpha')} α")
     if "alpha_std" in boundary:
         _band(axes, arcs, found, closed(boundary["alpha_std"].to_numpy()))
     if (truth := result.tables.get("truth")) is not None:
@@ -123,15 +127,16 @@ def alpha(result: Result) -> Figure:
 
 def _band(axes: Axes, arcs: Floats, values: Floats, std: Floats) -> None:
     low, high = np.maximum(values - 2 * std, 0), values + 2 * std
-    axes.fill_between(arcs, low, high, color=BAND, linewidth=0, label=_BAND_NAME)
+    if std.any():
+        axes.fill_between(arcs, low, high, color=BAND, linewidth=0, label=_BAND_NAME)
 
 
 def wall(result: Result) -> Figure:
     table, unit = result.tables["wall"], Units.of(result.summary).length
-    figure, (axes,) = panels()
+    figure, (axes,) = panels(margins=(0.85, 0.55, 0.25, 0.65))
     arcs, thickness = table["arc"].to_numpy(), closed(table["thickness"].to_numpy())
     arcs = np.append(arcs, arcs[-1] + polygons.edge_lengths(points(table))[-1])
-    axes.plot(arcs, thickness, color=BLUE, linewidth=1.8, label="recovered")
+    axes.plot(arcs, thickness, color=BLUE, linewidth=1.8, label=_source(result, "boundary"))
     _band(axes, arcs, thickness, closed(table["std"].to_numpy()))
     if (truth := result.tables.get("truth")) is not None:
         exact = shapely.distance(shapely.points(points(table)), shapely.LinearRing(points(truth)))

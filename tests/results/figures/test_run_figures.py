@@ -84,3 +84,11 @@ def test_the_users_matplotlib_settings_neither_matter_nor_change(tmp_path):
         before = matplotlib.rcParams.copy()
         assert save(history.history(paper_result()), tmp_path / "theirs") == usual
         assert dict.__eq__(matplotlib.rcParams, before)
+
+
+def test_a_held_boundary_is_not_called_recovered():
+    result = gauss_newton_result(settings={"hold": "boundary"})
+    result.boundary["normal_std"] = 0.0
+    names = {text.get_text() for text in curves.shapes(result).legends[0].texts}
+    assert "given Γ" in names
+    assert not names & {"recovered Γ", "± 2 std"}
