@@ -53,6 +53,7 @@ class Gradients(NamedTuple):
 
 class KohnVogelius:
     def __init__(self, outer: Floats, f: Floats, g: Floats, template_values: dict[str, Any]) -> None:
+        self._accepted = False
         self._worker = Worker("kohn_vogelius.edp.j2", **template_values)
         try:
             self._worker.call(
@@ -67,22 +68,23 @@ class KohnVogelius:
 
     def try_shape(self, t: float) -> tuple[Verdict, Value]:
         """Move by t times the Sobolev gradient. The value means something only if the move is valid."""
-        verdict, value = self._worker.call("shape", t)
-        return Verdict(int(verdict[0])), Value(*value.tolist())
+        verdict, *value = self._ask("shape", t)
+        return Verdict(int(verdict)), Value(*value)
 
     def try_alpha(self, epsilon: float, tau: float) -> tuple[float, Value]:
         """Step α down its gradient. The first result is the change of J + τ‖α‖²/2 that the derivative predicts."""
-        predicted, value = self._worker.call("alpha", (epsilon, tau))
-        return float(predicted[0]), Value(*value.tolist())
+        predicted, *value = self._ask("alpha", epsilon, tau)
+        return predicted, Value(*value)
 
     def accept(self) -> None:
-        self._worker.call("accept")
+        """The worker hears of it with the next trial or `differentiate`."""
+        self._accepted = True
 
     def reject(self) -> None:
         self._worker.call("reject")
 
     def differentiate(self) -> tuple[Value, Gradients]:
-        numbers = self._worker.call("differentiate")[0].tolist()
+        numbers = self._ask("differentiate")
         return Value(*numbers[:3]), Gradients(*numbers[3:])
 
     def remesh(self) -> bool:
@@ -105,3 +107,7 @@ class KohnVogelius:
 
     def close(self) -> None:
         self._worker.close()
+
+    def _ask(self, request: str, *numbers: float) -> list[float]:
+        accepted, self._accepted = self._accepted, False
+        return self._worker.call(request, (accepted, *numbers))[0].tolist()

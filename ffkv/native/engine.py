@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from ffkv.data.measurements import Measurements
@@ -33,7 +34,9 @@ def run_native(
     """The history, the answer and why the script stopped. After a lost process, `on_row` may see a row twice."""
     problem = Problem.build(measurements, settings)
     # A process that is lost while remeshing may have been killed by accident. The second time it is the mesher.
-    return _attempt(problem, on_row, last=False) or _attempt(problem, on_row, last=True)  # type: ignore[return-value]
+    ending = _attempt(problem, on_row, last=False) or _attempt(problem, on_row, last=True)
+    assert ending is not None
+    return ending
 
 
 def _attempt(problem: Problem, on_row: Callable[[Row], None], last: bool) -> tuple[list[Row], Outcome, str] | None:
@@ -61,7 +64,8 @@ def _attempt(problem: Problem, on_row: Callable[[Row], None], last: bool) -> tup
         if (final := _row(header, last_line))["iteration"] == len(rows):
             rows.append(final)
             on_row(final)
-        boundary = pd.read_csv(runner.folder / "boundary.csv", float_precision="round_trip", dtype=float)
+        numbers = np.loadtxt(runner.folder / "boundary.csv", delimiter=",", skiprows=1)
+    boundary = pd.DataFrame(numbers, columns=["x", "y", "alpha"])
     return rows, problem.outcome(boundary, mesh, stopping.early_stop_warnings(reason)), reason
 
 

@@ -71,8 +71,10 @@ class Problem:
 
         f, g = (node_averages(boundary, values, arcs) for values in (data.f, data.g * frame.radius))
         largest = np.abs(f).max()
-        if not largest > 0:
-            raise InputError("every voltage is zero")
+        if not 1e-100 < largest < 1e100:  # the cost is in their unit, squared
+            raise InputError(
+                f"the largest voltage is {largest:.3g}; the paper's method needs it within 1e-100 and 1e100"
+            )
         voltage = float(largest * np.sqrt(((f / largest) ** 2).sum(axis=1).mean()))
         iterations = settings.iterations
         if iterations is None:
