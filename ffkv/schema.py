@@ -159,7 +159,7 @@ def _place(item: ErrorDetails, values: Any) -> tuple[int | str, ...]:
         if (isinstance(values, Mapping) and part in values) or (
             isinstance(values, list | tuple) and isinstance(part, int) and part < len(values)
         ):
-            values = values[part]
+            values = values[part]  # type: ignore[index]
         elif not (isinstance(values, Mapping) or (item["type"] == "missing" and isinstance(part, int))):
             continue
         place.append(part)

@@ -74,7 +74,7 @@ def _rightmost(points: Floats) -> int:
 
 
 def _recovered_order(points: Floats) -> Ints | None:
-    """The shortest closed walk follows a curve that is sampled finely enough (Althaus and Mehlhorn, 2001)."""
+    """The shortest closed walk follows a curve that is sampled finely enough."""
     hull = shapely.MultiPoint(points).convex_hull
     if hull.area < _SAME:
         return None
@@ -117,13 +117,8 @@ def _shortened(points: Floats, order: Ints) -> Ints:
         i, j = np.arange(count)[:, None], np.argsort(order)[near[order]]
         moves = []
         for step in (1, -1):
-            a, b, c, d, before = (
-                here[i],
-                here[(i + step) % count],
-                here[j],
-                here[(j + step) % count],
-                here[(i - step) % count],
-            )
+            before, a, b = (here[(i + shift) % count] for shift in (-step, 0, step))
+            c, d = here[j], here[(j + step) % count]
             reversing = abs(a - b) + abs(c - d) - abs(a - c) - abs(b - d)
             moving = abs(before - a) + abs(a - b) - abs(before - b) + abs(c - d) - abs(c - a) - abs(a - d)
             for reverses, gains in ((True, reversing), (False, np.where(d == a, 0, moving))):
@@ -133,12 +128,8 @@ def _shortened(points: Floats, order: Ints) -> Ints:
         if gain < 1e-12:
             break
         order, second = order[(first + step * np.arange(count)) % count], step * (second - first) % count
-        stretch = order[1 : second + 1]
-        order = (
-            np.concatenate([order[:1], stretch[::-1]] if reverses else [stretch, order[:1]]).tolist()
-            + order[second + 1 :].tolist()
-        )
-        order = np.array(order)
+        head, stretch, tail = np.split(order, [1, second + 1])
+        order = np.concatenate([head, stretch[::-1], tail] if reverses else [stretch, head, tail])
     return order
 
 
@@ -151,4 +142,4 @@ def _is_unmistakable(walk: Floats) -> bool:
     distances, near = KDTree(walk).query(walk, k=min(4 * _NEIGHBOURS, len(walk)))
     along = np.abs(arcs[near] - arcs[:-1, None])
     detours = np.minimum(along, arcs[-1] - along) > 4 * distances
-    return not (detours & (distances < 1.2 * reach[:, None])).any()
+    return not (detours & (distances < 1.6 * reach[:, None])).any()

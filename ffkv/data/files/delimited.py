@@ -16,8 +16,9 @@ _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
 _SAMPLE = 20
 _LINES_IN_A_CELL = 10
-_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"[^"]*$')
-_NUMBERS_ONLY = re.compile(r'[-+−\d\s.,;|"eE]*')
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t])"(?:[^"]|"")*+$')
+_NUMBER_START = re.compile(r"(?<![\w.])\d")
+_WORD_START = re.compile(r"(?<![\w.])[^\W\d]")
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 # Between spaces, a heading keeps its number and its unit: f 1 [mV], x / mm.
 _HEADING = re.compile(
@@ -84,23 +85,26 @@ def _find_header(
     """The number of the line with most names, and each (delimiter, headings) that shows them all."""
     best, found, data_lines = (2, False), None, 0
     for number, text in itertools.islice(lines, HEADER_SEARCH):
-        if _NUMBERS_ONLY.fullmatch(text):
+        check_version(text, source)
+        words = len(_WORD_START.findall(text))
+        if len(_NUMBER_START.findall(text)) > words:
             data_lines += found is not None
             if data_lines > _SAMPLE:
                 break
             continue
-        check_version(text, source)
-        if not (text := _unwrapped(text)).strip() or len(re.findall(r"[^\W\d_eE]", text, re.ASCII)) < 2:
+        if words < 2:
             continue
+        text = _unwrapped(text)
         bare = without_comment_mark(text)
         # After a lone #, a delimiter either opens the first heading or closes that of an index column.
         splits = [
             (delimiter, _split_headings(reading, delimiter))
             for delimiter in _DELIMITERS
-            for reading in dict.fromkeys([bare, bare.lstrip()])
+            for reading in dict.fromkeys([text, text.lstrip()] if bare == text else [bare.lstrip(), bare])
         ]
         counts = [known_names(headings, names) for _, headings in splits]
-        if (rank := (max(counts), bare == text)) >= best:
+        rank = (max(counts), bare == text)
+        if rank > best or (rank == best and not data_lines):  # a title may name the columns, and a page repeat them
             best, found = rank, (number, [s for s, count in zip(splits, counts, strict=True) if count == rank[0]])
     return found
 
@@ -141,4 +145,4 @@ def _fits(row: list[str], header: list[str]) -> float:
 
 def _begin_with_index(rows: Iterator[Row]) -> bool:
     firsts = [str(cells[0]).strip() for _, cells in itertools.islice(rows, HEADER_SEARCH) if cells]
-    return all(first.isdigit() for first in firsts) and len(set(firsts)) == len(firsts)
+    return all(first.isdigit() for first in firsts) and len(set(firsts)) >= len(firsts) - 1  # one may close the curve

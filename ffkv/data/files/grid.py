@@ -14,7 +14,7 @@ HEADER_SEARCH = 1000  # rows that are not empty
 Row = tuple[object, Sequence[Cell]]  # the row's number as its editor shows it, and its cells
 
 # A spreadsheet's error values begin with # too, and must not pass for comments.
-COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;\t]\s*-?\d)#*|%+|//)")
+COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|##+[\s,;]+-?\d)#*|%+|//)")
 _VERSION = re.compile(r"\bffkv\b.{0,60}?\bformat_version\W{0,5}(\d{1,9})", re.IGNORECASE)
 
 

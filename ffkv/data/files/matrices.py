@@ -74,7 +74,7 @@ def _balanced(path: Path, name: str, matrix: Floats) -> Floats:
 
 def _load(path: Path) -> dict[str, tuple[str, Floats]]:
     """Each role's variable, with its name in the file."""
-    raw = read_bytes(path, limits.TABLE_BYTES)
+    raw = read_bytes(path, limits.MATRIX_BYTES)
     try:
         with warnings.catch_warnings(action="ignore"):
             names, arrays = _load_npz(raw, path) if raw.startswith(b"PK") else _load_mat(raw, path)
@@ -150,7 +150,7 @@ def _check_packing(raw: bytes, path: Path) -> None:
         stream = zlib.decompressobj()
         while code == _COMPRESSED and (piece := stream.decompress(rest, 1 << 22)):
             rest, unpacked = stream.unconsumed_tail, unpacked + len(piece)
-            if unpacked > limits.UNPACKED_BYTES:
+            if unpacked > limits.MATRIX_BYTES:
                 raise InputError(
-                    f"{path}: the file is too large unpacked; the limit is {limits.UNPACKED_BYTES / 1e6:g} MB"
+                    f"{path}: the file is too large unpacked; the limit is {limits.MATRIX_BYTES / 1e6:g} MB"
                 )

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ffkv import limits
 from ffkv.arrays import Floats, Ints
@@ -159,7 +160,7 @@ def _check_zeros(table: Table, pairs: list[str], f: Floats, g: Floats) -> None:
 
 
 def _check_signs(table: Table, pairs: list[str], signs: Ints, sizes: Floats, flipped: bool) -> list[str]:
-    def named(chosen: Ints) -> str:
+    def named(chosen: NDArray[np.bool]) -> str:
         names = [f"g{pairs[index]}" for index in np.flatnonzero(chosen)]
         return f"column{'s' * (len(names) > 1)} {', '.join(names[:10])}{', …' * (len(names) > 10)}"
 

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,7 @@ from ffkv.data.files.numbers import Cell, NotANumberError, Notation, is_blank, i
 from ffkv.data.files.text import encoding_of, quoted, read_bytes
 from ffkv.errors import InputError
 
-TableSource = str | os.PathLike[str] | pd.DataFrame
+TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "this is an old .xls workbook, or one locked by a password; save it as .xlsx or .csv",
@@ -115,7 +116,7 @@ class Table:
                 if len(filled) != width:  # a remark is harmless under the table, and a fault inside it
                     remark = remark or (number, wanted)
                     continue
-            elif isinstance(cells[0], str) and cells[0][:1] == "#" and COMMENT.match(cells[0]) and 0 in positions:
+            elif 0 in positions and COMMENT.match(f"{cells[0]} 0"):  # a workbook's row that is commented out
                 continue
             if remark:
                 yield remark

@@ -19,6 +19,9 @@ from ffkv.errors import InputError
 _CELL = re.compile(rb"<(?:\w+:)?c[\s>/]")
 # A cell with content. An empty one closes at once, and costs nothing however far away it is.
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s(?:[^<>]*?\s)?r\s*=\s*["']([A-Za-z]{1,9})(\d{1,12})["'][^<>]*(?<!/)>""")
+_UNNAMED_CELL = re.compile(rb"<(?:\w+:)?c(?=[\s>/])(?![^<>]*\sr\s*=)")
+_ROW = re.compile(rb"<(?:\w+:)?row[\s>/]")
+_ROW_NUMBER = re.compile(rb"""\sr\s*=\s*["'](\d{1,12})""")
 _STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,30})""")
 _STRING_END = re.compile(rb"</(?:\w+:)?si>")
 
@@ -62,6 +65,10 @@ def _check_size(archive: zipfile.ZipFile, source: str) -> None:
             if references := _FILLED_CELL.findall(xml):
                 rows = max(rows, *(int(row) for _, row in references))
                 columns = max(columns, *map(_column_number, {letters for letters, _ in references}))
+            if _UNNAMED_CELL.search(xml):  # such a cell follows the one before it
+                in_rows = _ROW.split(xml)
+                rows = max([rows + len(in_rows), *map(int, _ROW_NUMBER.findall(xml))])
+                columns = max(columns, *(len(_CELL.findall(row)) for row in in_rows))
             count = max([count + len(_CELL.findall(xml)), *map(int, _STRING_COUNT.findall(xml))])
             string_cells += xml.count(b't="s"')
             if "sharedstrings" in member.filename.casefold():
