@@ -12,16 +12,10 @@ from ffkv.arrays import Floats, Ints
 from ffkv.freefem.worker import Worker
 
 _SAVED = (
-    "counts",
-    "meshed_curve",
-    "factored_x",
-    "factored_y",
-    "factored_alpha",
-    "x",
-    "y",
-    "alpha",
-    "theta_x",
-    "theta_y",
+    *("counts", "meshed_curve"),
+    *("factored_x", "factored_y", "factored_alpha"),
+    *("x", "y", "alpha", "theta_x", "theta_y"),
+    *("best_x", "best_y", "best_alpha"),  # Γ at the least cost so far, which is the last of the counts
 )
 
 

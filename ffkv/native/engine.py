@@ -60,13 +60,13 @@ def _attempt(problem: Problem, on_row: Callable[[Row], None], last: bool) -> tup
             if isinstance(error, WorkerLostError) and not last:
                 return None
             mesh = None
-        reason, last_line = _note(runner.folder)
+        reason, cost, last_line = _note(runner.folder)
         if (final := _row(header, last_line))["iteration"] == len(rows):
             rows.append(final)
             on_row(final)
         numbers = np.loadtxt(runner.folder / "boundary.csv", delimiter=",", skiprows=1)
     boundary = pd.DataFrame(numbers, columns=["x", "y", "alpha"])
-    return rows, problem.outcome(boundary, mesh, stopping.early_stop_warnings(reason)), reason
+    return rows, problem.outcome(boundary, float(cost), mesh, reason), reason
 
 
 def _history_lines(runner: "Runner") -> Iterator[str]:
@@ -95,11 +95,11 @@ def _row(header: list[str], line: str) -> Row:
     return row | {name: int(row[name]) for name in _COUNTS}
 
 
-def _note(folder: Path) -> tuple[str, str]:
-    """The reason and the history's row that go with boundary.csv."""
+def _note(folder: Path) -> list[str]:
+    """The reason, the cost and the history's last row that go with boundary.csv; empty unless all were written."""
     path = folder / "stop.txt"
-    reason, _, line = path.read_text(encoding="ascii").partition("\n") if path.exists() else ("", "", "")
-    return (reason, line) if line.endswith("\n") else ("", "")
+    *lines, _ = (path.read_text(encoding="ascii") if path.exists() else "").split("\n")
+    return lines if len(lines) == 3 else ["", "", ""]
 
 
 def _read_states(path: Path) -> MeshFields:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from ffkv.data.measurements import Measurements
 from ffkv.methods.base import Outcome
@@ -87,4 +88,5 @@ def run_both(data, changes):
     pd.testing.assert_frame_equal(native.history, python.history, rtol=1e-6, atol=0)
     pd.testing.assert_frame_equal(native.boundary, python.boundary, rtol=1e-6)
     assert (native.reason, native.outcome.warnings) == (python.reason, python.outcome.warnings)
+    assert native.outcome.summary == pytest.approx(python.outcome.summary, rel=1e-6)
     return python

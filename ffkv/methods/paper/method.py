@@ -102,8 +102,11 @@ class PaperMethod:
             if self._restored is None:
                 raise
             mesh = None  # no worker will start, but the snapshot holds the answer
-        boundary = problem.boundary_table(points[saved["gamma"].astype(int)], saved["alpha"])
-        return problem.outcome(boundary, mesh, stopping.early_stop_warnings(self.stop_reason))
+        curve, alpha, cost = points[saved["gamma"].astype(int)], saved["alpha"], self._value.cost
+        if self.stop_reason in stopping.EARLY:
+            curve, alpha = np.column_stack([saved["best_x"], saved["best_y"]]), saved["best_alpha"]
+            cost = float(saved["counts"][-1])
+        return problem.outcome(problem.boundary_table(curve, alpha), problem.cost_unit * cost, mesh, self.stop_reason)
 
     def close(self) -> None:
         if self._running is not None:
@@ -169,15 +172,15 @@ class PaperMethod:
         return stopping.LIMIT if progress.iteration >= self.limit else None
 
     def _row(self, shape_step: float, alpha_step: float) -> Row:
-        energy = self._problem.voltage * self._problem.voltage
+        unit = self._problem.cost_unit
         return {
             "iteration": int(self._progress.iteration),
-            "cost": energy * self._value.cost,
-            "shape_gradient_norm": energy * math.sqrt(self._gradients.theta_square),
-            "alpha_gradient_norm": energy * self._gradients.alpha_norm,
-            "tau": energy * self._problem.frame.radius * balancing_tau(self._value, self._settings.beta),
-            "shape_step": shape_step / energy,
-            "alpha_step": alpha_step / energy,
+            "cost": unit * self._value.cost,
+            "shape_gradient_norm": unit * math.sqrt(self._gradients.theta_square),
+            "alpha_gradient_norm": unit * self._gradients.alpha_norm,
+            "tau": unit * self._problem.frame.radius * balancing_tau(self._value, self._settings.beta),
+            "shape_step": shape_step / unit,
+            "alpha_step": alpha_step / unit,
             "mesh_quality": self._gradients.quality,
             "remeshes": int(self._progress.remeshes),
             "solves": int(self._gradients.solves),

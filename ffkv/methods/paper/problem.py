@@ -17,6 +17,7 @@ from ffkv.geometry.frame import Frame
 from ffkv.geometry.outer import OuterBoundary
 from ffkv.methods.base import MeshFields, Outcome
 from ffkv.methods.identifiability import identifiability_warnings
+from ffkv.methods.paper import stopping
 from ffkv.methods.paper.sampling import looks_noisy, node_averages
 from ffkv.methods.paper.settings import PaperSettings
 from ffkv.methods.start import start_alpha, start_curve
@@ -102,6 +103,10 @@ class Problem:
     def pairs(self) -> int:
         return self.f.shape[1]
 
+    @property
+    def cost_unit(self) -> float:
+        return self.voltage * self.voltage
+
     def template_values(self) -> dict[str, Any]:
         """What `lib/paper/all.idp.j2` needs."""
         return {
@@ -116,10 +121,16 @@ class Problem:
         x, y = self.frame.outward(curve).T
         return pd.DataFrame({"x": x, "y": y, "alpha": alpha / self.frame.radius})
 
-    def outcome(self, boundary: pd.DataFrame, mesh: MeshFields | None, warnings: list[str]) -> Outcome:
+    def outcome(self, boundary: pd.DataFrame, cost: float, mesh: MeshFields | None, reason: str | None) -> Outcome:
         outer = pd.DataFrame(self.frame.outward(self.outer), columns=["x", "y"])
         tables = {"outer": outer, "start": self.boundary_table(self.curve, self.alpha)}
-        return Outcome(boundary, tables, warnings=[*self.warnings, *warnings], mesh=mesh)
+        warnings = list(self.warnings)
+        if reason in stopping.EARLY:
+            warnings.append(
+                f"The run ended early because {reason}. The result is its valid iterate of least cost; "
+                "another start may do better."
+            )
+        return Outcome(boundary, tables, {"cost": cost}, warnings, mesh)
 
 
 def _check_size(paper: PaperSettings, outer_spacing: float, inner_spacing: float) -> None:

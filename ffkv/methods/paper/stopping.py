@@ -14,11 +14,5 @@ OBSTACLES = {
     Verdict.UNDEFINED: "the inner boundary reached a place where the held alpha is not positive",
 }
 NOT_FINITE = "the cost or its gradient is not finite; check the sizes of the fluxes and of alpha"
-_EARLY = (REMESH_FAILED, *OBSTACLES.values())
-REASONS = (LIMIT, SMALL_COST, SMALL_GRADIENT, STAGNATED, *_EARLY)  # snapshots store an index, so only append
-
-
-def early_stop_warnings(reason: str | None) -> list[str]:
-    if reason not in _EARLY:
-        return []
-    return [f"The run ended early because {reason}. The result is its last valid iterate; another start may do better."]
+EARLY = (REMESH_FAILED, *OBSTACLES.values())  # these end a run with its iterate of least cost, not its last
+REASONS = (LIMIT, SMALL_COST, SMALL_GRADIENT, STAGNATED, *EARLY)  # snapshots store an index, so only append

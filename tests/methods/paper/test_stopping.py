@@ -1,9 +1,11 @@
 """Each way in which a run ends, in both engines."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
-from ffkv.geometry import polygons
+from ffkv.geometry import accuracy, polygons
 from ffkv.methods.paper import stopping
 from ffkv.models.kohn_vogelius import Verdict
 from tests.support.paper_runs import COARSE, ENGINES, assert_same, concentric, measured, run, run_both
@@ -13,7 +15,7 @@ from tests.support.processes import wrapper
 def assert_ended_early(found, reason):
     assert found.reason == reason and reason in found.outcome.warnings[-1]
     assert polygons.is_simple(found.curve) and np.isfinite(found.history.to_numpy()).all()
-    assert found.history["cost"].iloc[-1] == found.history["cost"].min() < found.history["cost"][0]
+    assert found.outcome.summary["cost"] <= found.history["cost"].min() < found.history["cost"][0]
 
 
 def test_the_cost_tolerance_stops_at_the_first_cost_below_it():
@@ -60,10 +62,20 @@ def test_a_boundary_that_leaves_the_domain_of_a_held_alpha():
     assert 0.698 < found.curve[:, 0].max() <= 0.7
 
 
+def test_an_early_end_falls_back_on_the_least_cost():
+    """No hole explains these fluxes, and the penalty drives the cost up again."""
+    data = measured("A3-B3", 3)
+    data = dataclasses.replace(data, g=np.random.default_rng(0).normal(size=data.g.shape))
+    found = run_both(data, {"iterations": 60})
+    assert found.reason in stopping.EARLY and found.history["cost"].iloc[-1] > 1.5 * found.outcome.summary["cost"]
+    best = run(data, {"iterations": int(found.history["cost"].idxmin())})
+    assert accuracy.shape_error(found.boundary, best.boundary) < 0.01
+
+
 FAULTS = {
     "the mesher refuses": "curve *= 3; Next = meshAround(curve);",
     "the script dies": "exit(3);",
-    "the process crashes": 'exec("kill -s SEGV $PPID; sleep 5");',
+    "the process crashes": 'exec("kill -s SEGV $PPID");',
 }
 
 
