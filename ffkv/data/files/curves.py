@@ -1,7 +1,6 @@
 """Closed curves in tables: the columns x and y."""
 
 import re
-from fractions import Fraction
 
 import numpy as np
 
@@ -18,17 +17,10 @@ _NAMES = re.compile("[xy]")
 def read_curve(source: TableSource, length_unit: str = "") -> Floats:
     """The anticlockwise points of a table such as boundary.csv, in `length_unit` if both have a unit."""
     table = read_table(source, _NAMES, "x,y")
-    columns = table.read(["x", "y"], limits.POINTS)
-    written = {table.columns[name].text: table.columns[name].unit for name in "xy"}
-    unit, ratios = units.common_unit(written, units.LENGTHS, table.source)
-    whole = units.ratio(unit, length_unit, units.LENGTHS, table.source) if unit and length_unit else 1
-    points = np.column_stack([converted(columns[name], ratios[table.columns[name].text] * whole) for name in "xy"])
+    columns = table.in_unit(table.read(["x", "y"], limits.POINTS), length_unit, units.LENGTHS)
+    points = np.column_stack([columns["x"], columns["y"]])
     rows = np.unique(ordering.first_occurrences(points))
     return points[ordered_rows(table, points, rows, fewest=3)]
-
-
-def converted(values: Floats, ratio: Fraction) -> Floats:
-    return values * ratio.numerator / ratio.denominator
 
 
 def ordered_rows(table: Table, points: Floats, rows: Ints, fewest: int) -> Ints:

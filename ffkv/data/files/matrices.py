@@ -23,7 +23,9 @@ SUFFIXES = (".mat", ".npz")
 _SPELLINGS = {"currents": ("Inj", "Injref"), "probes": ("Mpat",), "voltages": ("Uel", "Uelref")}
 _ROLES = {name.lower(): role for role, others in _SPELLINGS.items() for name in (role, *others)}
 _MOST_ENTRIES = limits.ELECTRODES * limits.PATTERNS
-_COMPRESSED = 15  # a MAT-file's code for a compressed variable
+# Codes of the MAT-file format.
+_COMPRESSED, _NUMBER_CODES = 15, (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16)
+_SPARSE, _NUMERIC_KINDS = 5, range(5, 16)
 
 
 def read_matrices(path: Path, rig: Rig) -> Recording:
@@ -81,7 +83,7 @@ def _load(path: Path) -> dict[str, tuple[str, Floats]]:
     except InputError:
         raise
     except Exception as error:  # scipy and numpy report damage by a dozen kinds of exception
-        raise InputError(f"{path}: the file is damaged, or is no .mat or .npz file ({error})") from None
+        raise InputError(f"{path}: the file is damaged, or is no .mat or .npz file ({str(error)[:100]})") from None
     found: dict[str, tuple[str, Floats]] = {}
     for name, array in arrays.items():
         if (role := _ROLES[name.lower()]) in found:
@@ -135,22 +137,39 @@ def _load_mat(raw: bytes, path: Path) -> tuple[list[str], dict[str, Floats]]:
             raise InputError(f"{path}: {name} must hold real numbers, not a {kind}")
         _check_shape(path, name, shape)
     arrays = matlab.loadmat(io.BytesIO(raw), variable_names=wanted)
-    dense = {name: arrays[name].toarray() if hasattr(arrays[name], "toarray") else arrays[name] for name in wanted}
-    return [name for name, _, _ in variables], dense
+    for name in wanted:
+        if hasattr(arrays[name], "toarray"):
+            arrays[name].check_format(full_check=True)
+            arrays[name] = arrays[name].toarray()
+    return [name for name, _, _ in variables], {name: arrays[name] for name in wanted}
 
 
 def _check_packing(raw: bytes, path: Path) -> None:
-    """Unpacks each variable once without keeping it: scipy trusts their sizes, and checks no sum before it reads."""
-    at, unpacked = 128, 0
+    """scipy trusts each variable's size and checks no sum before it reads, so damage could crash the process."""
+    order, at, unpacked = "<" if raw[126:128] == b"IM" else ">", 128, 0
     while at < len(raw):
-        code, size = struct.unpack_from("<II" if raw[126:128] == b"IM" else ">II", raw, at)
+        code, size = struct.unpack_from(f"{order}II", raw, at)
         rest, at = raw[at + 8 : at + 8 + size], at + 8 + size
         if at > len(raw) or not size:
             raise ValueError("it is cut short")
+        if code != _COMPRESSED:
+            _check_parts(rest, order)
+            continue
         stream = zlib.decompressobj()
-        while code == _COMPRESSED and (piece := stream.decompress(rest, 1 << 22)):
+        while piece := stream.decompress(rest, 1 << 22):
             rest, unpacked = stream.unconsumed_tail, unpacked + len(piece)
             if unpacked > limits.MATRIX_BYTES:
-                raise InputError(
-                    f"{path}: the file is too large unpacked; the limit is {limits.MATRIX_BYTES / 1e6:g} MB"
-                )
+                raise InputError(f"{path}: it is too large unpacked; the limit is {limits.MATRIX_BYTES / 1e6:g} MB")
+        if not stream.eof:
+            raise ValueError("it is cut short")
+
+
+def _check_parts(variable: bytes, order: str) -> None:
+    """A matrix of numbers is its flags, shape and name, two indices if sparse, and its real and imaginary parts."""
+    flags, at = struct.unpack_from(f"{order}I", variable, 8)[0], 16
+    kind, is_complex = flags & 0xFF, bool(flags & 0x800)
+    for _ in range(3 + 2 * (kind == _SPARSE) + is_complex if kind in _NUMERIC_KINDS else 0):
+        code, size = struct.unpack_from(f"{order}II", variable, at)
+        at += 8 if code >> 16 else 8 + -(-size // 8) * 8  # a short part shares its tag's eight bytes
+        if code & 0xFFFF not in _NUMBER_CODES or at > len(variable):
+            raise ValueError("a matrix has a malformed part")

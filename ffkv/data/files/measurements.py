@@ -1,6 +1,7 @@
 """Measurement files: x, y, f1, g1, f2, g2, … with a row for each point of the outer boundary."""
 
 import re
+from fractions import Fraction
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 from ffkv import limits
 from ffkv.arrays import Floats, Ints
 from ffkv.data.files import units
-from ffkv.data.files.curves import converted, ordered_rows
+from ffkv.data.files.curves import ordered_rows
 from ffkv.data.files.table import Table, TableSource, read_table
 from ffkv.data.flux_sign import power_signs
 from ffkv.data.measurements import Measurements
@@ -37,7 +38,7 @@ def read_measurements(source: TableSource, *, flip_flux: bool = False) -> Measur
     def stacked(pattern: str) -> Floats:
         return np.column_stack([columns[pattern.format(pair)][rows] for pair in pairs])
 
-    f, g = stacked("f{}"), 0.0 - stacked("g{}") if flip_flux else stacked("g{}")
+    f, g = stacked("f{}"), (-1 if flip_flux else 1) * stacked("g{}") + 0.0
     _check_zeros(table, pairs, f, g)
     notes += _check_signs(table, pairs, *power_signs(points[rows], f, g), flip_flux)
     f_std, g_std = (stacked(letter + "{}std") if f"{letter}{pairs[0]}std" in columns else None for letter in "fg")
@@ -72,42 +73,44 @@ def _pair_labels(table: Table) -> list[str]:
 
 def _convert_units(table: Table, columns: dict[str, Floats], pairs: list[str]) -> tuple[str, str, list[str]]:
     """Brings `columns` to x's length unit and the first f's voltage unit."""
-    written: dict[str, tuple[str, str]] = {name: ("", table.columns[name].unit) for name in "xy"}
+    lengths, voltages = {name: table.columns[name].unit for name in "xy"}, {}
     for name in (f"{letter}{pair}{tail}" for tail in ("", "std") for letter in "fg" for pair in pairs):
-        if heading := table.columns.get(name):
-            unit = heading.unit or table.columns[name.removesuffix("std")].unit
-            parts = units.split_gradient(unit) if name[0] == "g" and unit else (unit, "")
-            if parts is None or unit == "%" or (name[0] == "g" and parts[0] in units.CURRENTS):
-                raise InputError(
-                    f"{table.source}, column {heading.text}: {unit!r} is not the unit of "
-                    + (
-                        "a voltage"
-                        if name[0] == "f"
-                        else "a voltage per length, such as V/m. g is the voltage's "
-                        "normal derivative: divide a current density by the conductivity"
-                    )
-                )
-            written[name] = parts
-    found, notes = [], []
-    for part, sizes, others, owner in ((1, units.LENGTHS, "f", "x"), (0, units.VOLTAGES, "xy", f"f{pairs[0]}")):
-        names = [name for name in written if name[0] not in others]
-        given = {table.columns[name].text: written[name][part] for name in names}
-        unit, ratios = units.common_unit(given, sizes, table.source)
-        for name in names:
-            columns[name] = converted(
-                columns[name], ratios[table.columns[name].text] ** (-1 if part and name[0] == "g" else 1)
-            )
-        if unit and not written[owner][part]:
-            notes.append(f"Column {owner} has no unit; it was taken to be in {unit}, like the other columns.")
-        found.append(unit)
-    return found[0], found[1], notes
+        if name in columns:
+            unit = table.columns[name].unit or table.columns[name.removesuffix("std")].unit
+            if name[0] == "f":
+                voltages[name] = unit
+            else:
+                voltages[name], lengths[name] = _flux_unit(unit, f"{table.source}, column {table.columns[name].text}")
+    length_unit, length_ratios = table.common_unit(lengths, units.LENGTHS)
+    voltage_unit, voltage_ratios = table.common_unit(voltages, units.VOLTAGES)
+    for name in columns:
+        length_ratio = length_ratios.get(name, Fraction(1))
+        columns[name] = units.converted(
+            columns[name], length_ratio if name in "xy" else voltage_ratios[name] / length_ratio
+        )
+    notes = [
+        f"Column {name} has no unit; it was taken to be in {unit}, like the other columns."
+        for name, unit in (("x", length_unit), (f"f{pairs[0]}", voltage_unit))
+        if unit and not table.columns[name].unit
+    ]
+    return length_unit, voltage_unit, notes
+
+
+def _flux_unit(unit: str, place: str) -> tuple[str, str]:
+    parts = units.split_gradient(unit) if unit else ("", "")
+    if parts is None or parts[0] in units.CURRENTS:
+        raise InputError(
+            f"{place}: {unit!r} is not the unit of a voltage per length, such as V/m. "
+            "g is the voltage's normal derivative: divide a current density by the conductivity"
+        )
+    return parts
 
 
 def _merge_repeats(table: Table, points: Floats, columns: dict[str, Floats], notes: list[str]) -> Ints:
     """The first row of each distinct point. A point measured again straight away gets the mean of its values."""
     first = ordering.first_occurrences(points)
     rows = np.unique(first)
-    if len(rows) in (len(points), *range(limits.FEWEST_POINTS)):
+    if len(rows) == len(points) or len(rows) < limits.FEWEST_POINTS:
         return rows
     differs = np.zeros(len(points), dtype=bool)
     for name in columns.keys() - {"x", "y"}:

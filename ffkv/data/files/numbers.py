@@ -30,7 +30,7 @@ class Notation:
         self._grouping: set[str] = set()
 
     def observe(self, cell: Cell) -> None:
-        if isinstance(cell, float) or ("," not in cell and ("." in self._decimal or "." not in cell)):
+        if isinstance(cell, float) or self._is_plain(cell):
             return
         text = _tidy(cell)
         if not _EITHER_WAY.fullmatch(text) and is_number(text):
@@ -42,15 +42,21 @@ class Notation:
         """NaN for a missing value."""
         if isinstance(cell, float):
             return cell
-        if "," not in self._decimal and "_" not in cell:
+        if self._is_plain(cell) and "_" not in cell:
             try:
-                return float(cell)
+                return float(cell.replace(",", "."))
             except ValueError:
                 pass
         if cell.strip().casefold() in _MISSING:
             return math.nan
         text = _tidy(cell)
         return _convert(text, self._settle(text[-4]) if _EITHER_WAY.fullmatch(text) else _decimal_mark(text))
+
+    def _is_plain(self, cell: str) -> bool:
+        """Whether the cell has no mark but the one that the whole table uses."""
+        if "," in cell:
+            return self._decimal == {","} and "." not in cell and cell.count(",") == 1
+        return "." not in cell or (self._decimal == {"."} and cell.count(".") == 1)
 
     def _settle(self, mark: str) -> str:
         other = "," if mark == "." else "."

@@ -13,7 +13,6 @@ from ffkv.arrays import Floats, Ints
 from ffkv.data import patterns
 from ffkv.data.electrodes import Recording, Rig
 from ffkv.data.files import units
-from ffkv.data.files.curves import converted
 from ffkv.data.files.table import Table, TableSource, read_table
 from ffkv.errors import InputError
 
@@ -38,10 +37,7 @@ def read_reading_table(source: TableSource, rig: Rig) -> Recording:
     names = list(dict.fromkeys([*driven, *amperes, *probed, *volts]))
     columns = table.read(names, most_rows, optional=volts if currents else [*amperes, *volts])
     for group, sizes, base in ((amperes, units.CURRENTS, "A"), (volts, units.VOLTAGES, "V")):
-        written = {table.columns[name].text: table.columns[name].unit for name in group}
-        unit, ratios = units.common_unit(written, sizes, table.source)
-        whole = units.ratio(unit or base, base, sizes, f"{table.source}, column {table.columns[group[0]].text}")
-        columns |= {name: converted(columns[name], ratios[table.columns[name].text] * whole) for name in group}
+        columns |= table.in_unit({name: columns[name] for name in group}, base, sizes)
     voltages = np.column_stack([columns[name] for name in volts])
     if currents:
         drives, drive = _distinct_patterns(table, columns, currents)

@@ -3,7 +3,8 @@
 import numbers
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
 from pathlib import Path
 from typing import TypeAlias
 
@@ -86,6 +87,24 @@ class Table:
                 if fault := _fault(cell, notation, name in optional):
                     raise InputError(f"{self.place(index, name)}: {fault}")
         return dict(zip(names, values.T + 0.0, strict=True))  # adding zero turns -0.0 into 0.0
+
+    def common_unit(self, written: Mapping[str, str], sizes: units.Sizes) -> tuple[str, dict[str, Fraction]]:
+        """The first unit in `written` (column → unit), and what converts each column to it."""
+        given = list(dict.fromkeys(unit for unit in written.values() if unit))
+        ratios = {}
+        for name, unit in written.items():
+            place = f"{self.source}, column {self.columns[name].text}"
+            if not unit and len({each.casefold() for each in given}) > 1:
+                raise InputError(f"{place}: it has no unit, and could be in {' or '.join(given)} like the others")
+            ratios[name] = units.ratio(unit, given[0], sizes, place) if unit else Fraction(1)
+        return (given[0] if given else ""), ratios
+
+    def in_unit(self, columns: Mapping[str, Floats], target: str, sizes: units.Sizes) -> dict[str, Floats]:
+        """Columns of one quantity in `target`, or without one in the first column's unit."""
+        unit, ratios = self.common_unit({name: self.columns[name].unit for name in columns}, sizes)
+        place = f"{self.source}, column {self.columns[next(iter(columns))].text}"
+        whole = units.ratio(unit, target, sizes, place) if unit and target else 1
+        return {name: units.converted(values, ratios[name] * whole) for name, values in columns.items()}
 
     def _read_units_row(self) -> bool:
         _, cells = next(iter(self._grid.rows()), (None, []))

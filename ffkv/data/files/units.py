@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 from fractions import Fraction
 
+from ffkv.arrays import Floats
 from ffkv.errors import InputError
 
 Sizes = Mapping[str, Fraction]
@@ -64,13 +65,5 @@ def ratio(unit: str, target: str, sizes: Sizes, place: str) -> Fraction:
     raise InputError(f"{place}: cannot convert {unit!r} to {target!r}; the known units are {', '.join(sizes)}")
 
 
-def common_unit(written: Mapping[str, str], sizes: Sizes, source: str) -> tuple[str, dict[str, Fraction]]:
-    """The first unit among the columns `written` (heading → unit), and what converts each column to it."""
-    given = list(dict.fromkeys(unit for unit in written.values() if unit))
-    ratios = {}
-    for heading, unit in written.items():
-        place = f"{source}, column {heading}"
-        if not unit and len({each.casefold() for each in given}) > 1:
-            raise InputError(f"{place}: it has no unit, and could be in {' or '.join(given)} like the others")
-        ratios[heading] = ratio(unit, given[0], sizes, place) if unit else Fraction(1)
-    return (given[0] if given else ""), ratios
+def converted(values: Floats, factor: Fraction) -> Floats:
+    return values * factor.numerator / factor.denominator

@@ -39,7 +39,7 @@ def workbook_grid(raw: bytes, names: re.Pattern[str], source: str) -> Grid | Non
     except InputError:
         raise
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
-        raise InputError(f"{source}: the workbook is damaged or locked ({error})") from None
+        raise InputError(f"{source}: the workbook is damaged or locked ({str(error)[:100]})") from None
     counts = {name: known_names(grid.header, names) for name, grid in grids.items() if grid}
     # A sheet of x and y alone, beside the measurements, is no rival to them.
     rivals = [name for name, count in counts.items() if count >= min(4, max(counts.values()))]

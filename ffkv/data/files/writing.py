@@ -66,7 +66,8 @@ def _layout(rig: Rig) -> str:
     def one_or_each(values: Floats) -> float | list[float]:
         return float(values[0]) if np.ptp(values) <= 1e-9 * values[0] else values.tolist()
 
-    centre = np.round(rig.outer.mean(axis=0) / np.ptp(rig.outer), 12).any() * rig.outer.mean(axis=0) + 0.0
+    centre = rig.outer.mean(axis=0)
+    centre[np.abs(centre) < 1e-13 * np.ptp(rig.outer)] = 0
     radius = float(rig.outer[0, 0] - centre[0])
     outer: dict[str, Any] = {"points": rig.outer.tolist()}
     if len(rig.outer) == OUTLINE_POINTS and np.allclose(

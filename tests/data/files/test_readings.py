@@ -189,6 +189,7 @@ BAD_MATRICES = {
     "cut": (mat(KTC)[:-50], "damaged"),
     "wrong byte": (damaged(mat(KTC), 600), "damaged"),
     "unknown type of number": (damaged(mat(KTC, compressed=False), 177), "damaged"),
+    "index out of range": (damaged(mat({"Inj": sparse.csc_array(TANK.currents)}, compressed=False), 186), "damaged"),
     "7.3": (b"MATLAB 7.3 MAT-file" + bytes(600), "-v7"),
     "renamed": (b"x,y\n1,2\n", "no .mat file"),
 }
