@@ -23,6 +23,7 @@ lint: .venv/dev
 	$(VENV_PYTHON) -m mypy
 
 bench: .venv/dev
+	@$(VENV_PYTHON) -m compileall -q ffkv # as pip does, so that no timed run compiles the package
 	$(FFKV) setup
 	$(VENV_PYTHON) -m tests.benchmarks $(ARGS)
 

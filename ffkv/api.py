@@ -12,7 +12,6 @@ from ffkv.results import folder as folders
 from ffkv.results.result import Result
 from ffkv.runs import execute, jobs, output
 from ffkv.runs.execute import Callback
-from ffkv.runs.job_file import read_job
 from ffkv.runs.jobs import Table
 from ffkv.runs.threads import one_blas_thread
 
@@ -86,7 +85,7 @@ def invert(
         if isinstance(data, str | os.PathLike) and os.path.isfile(Path(data, folders.JOB)):  # noqa: PTH113
             if flip_flux or electrodes is not None or reference is not None or len(dead):
                 raise InputError(f"{data} holds data that are already read, so the options for reading do not apply")
-            job = jobs.repeated(read_job(Path(data, folders.JOB)), **options)
+            job = jobs.repeated(folders.stored_job(Path(data)), **options)
         else:
             options |= {"electrodes": electrodes, "reference": reference, "dead": dead, "flip_flux": flip_flux}
             job = jobs.data_job(data, **options)
@@ -138,7 +137,7 @@ def resume(
 ) -> Result | pd.DataFrame:
     """Go on with a run that was cut off, and return its result; or with a sweep, and return its table."""
     path = Path(folder)
-    if not execute.is_unfinished(path):
+    if not output.is_unfinished(path):
         from ffkv.studies.sweep import is_study, resume_study
 
         if is_study(path):

@@ -22,7 +22,7 @@ def main() -> NoReturn:
         if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves SIGHUP
             signal.signal(number, interrupt)
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))  # before numpy starts its threads
-    gc.set_threshold(100_000)  # imports make many objects and little garbage
+    gc.set_threshold(300_000)  # imports make many objects and little garbage
     try:
         from ffkv.cli.dispatch import dispatch
 

@@ -24,7 +24,9 @@ def run(
     no_figures: o.NoFigures = False,
 ) -> None:
     """Make a case's data and invert them. By default: exact data, the paper's method, Python in charge."""
-    with resumable(Path(case).name, out) as meter:
+    from ffkv.runs.drawing import prepared
+
+    with prepared(not no_figures), resumable(Path(case).name, out) as meter:
         result = ffkv.run(
             case,
             out=out,
@@ -77,7 +79,9 @@ def invert(
     no_figures: o.NoFigures = False,
 ) -> None:
     """Invert your own measurements or electrode readings. By default: Gauss-Newton, with everything automatic."""
-    with resumable(file.name, out) as meter:
+    from ffkv.runs.drawing import prepared
+
+    with prepared(not no_figures), resumable(file.name, out) as meter:
         result = ffkv.invert(
             file,
             out=out,

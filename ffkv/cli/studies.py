@@ -64,9 +64,11 @@ def compare(
     """Run the Python and the native engine on the same data, and tabulate their differences and times."""
     from ffkv.runs.jobs import paper_job
     from ffkv.studies.compare import compare as compare_engines
+    from ffkv.studies.compare import findings
 
     with Meter(Path(case).name):
-        compare_engines(paper_job(case, out, force, iterations=iterations, **changes.keywords()), out, force)
+        table = compare_engines(paper_job(case, out, force, iterations=iterations, **changes.keywords()), out, force)
+    print(findings(table))
     show_folder(out)
 
 

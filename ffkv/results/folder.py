@@ -1,5 +1,7 @@
 """A run's folder. docs/results.md describes it."""
 
+import contextlib
+import io
 import json
 import re
 from collections.abc import Callable
@@ -9,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ffkv.errors import InputError
+from ffkv.job import Job
 from ffkv.results.result import Result
 from ffkv.results.stored import reading, versioned
 from ffkv.results.vtk import vtk_bytes
-from ffkv.runs.job_file import job_bytes
-from ffkv.runs.output import UNFINISHED, write_atomically
+from ffkv.runs.job_file import job_bytes, read_job
+from ffkv.runs.output import is_unfinished, write_atomically
 
 SUMMARY, JOB = "summary.json", "job.npz"
 _SUMMARY_TYPES = {"name": str, "method": str, "stop_reason": str, "warnings": list, "settings": dict, "tables": list}
@@ -51,6 +54,9 @@ def load(folder: str | Path) -> Result:
             raise ValueError("tables holds something other than names")
     boundary = _table(folder / "boundary.csv", ("x", "y", "alpha"))
     history = _table(folder / "history.csv", ("iteration", "cost"))
+    with reading(folder / "boundary.csv"):
+        if len(boundary) < 3 and summary.get("hole_found") is not False:
+            raise ValueError("it holds no curve")
     with reading(folder / "history.csv"):
         if history.empty or history["iteration"].iloc[-1] != summary.get("iterations"):
             raise ValueError("it does not end at the summary's last iteration")
@@ -58,8 +64,13 @@ def load(folder: str | Path) -> Result:
     return Result(boundary, history, summary, tables, folder)
 
 
+def stored_job(folder: Path) -> Job:
+    load(folder)
+    return read_job(folder / JOB)
+
+
 def why_no_run(folder: Path) -> str:
-    if (folder / UNFINISHED).exists():
+    if is_unfinished(folder):
         return f"the run in {folder} is not finished. `ffkv resume` goes on with it"
     if not folder.is_dir():
         return f"{folder} is not a folder" if folder.exists() else f"the folder {folder} does not exist"
@@ -68,10 +79,23 @@ def why_no_run(folder: Path) -> str:
 
 def _table(path: Path, finite: tuple[str, ...] = ()) -> pd.DataFrame:
     with reading(path):
-        table = pd.read_csv(path, float_precision="round_trip")
-        if table.empty:
-            table = table.astype(float)
+        text = path.read_bytes()
+        if not text.endswith(b"\n"):
+            raise ValueError("it is cut short")
+        cells = pd.read_csv(io.BytesIO(text), dtype=object, na_filter=False, index_col=False)
+        table = pd.DataFrame({name: _column(cells[name].tolist()) for name in cells})
         for column in finite:
             if not np.isfinite(table[column].to_numpy(dtype=float)).all():
                 raise ValueError(f"a number is missing in the column {column}")
         return table
+
+
+def _column(cells: list[str]) -> np.ndarray | list[str]:
+    """Python reads every float to its last digit; not every version of pandas does."""
+    if cells and set(cells) <= {"True", "False"}:
+        return np.array(cells) == "True"
+    with contextlib.suppress(ValueError, OverflowError):
+        return np.array([int(cell) for cell in cells], dtype=int if cells else float)
+    with contextlib.suppress(ValueError):
+        return np.array([float(cell or "nan") for cell in cells])
+    return cells

@@ -12,7 +12,7 @@ from ffkv.results.stored import DamagedError, pack, plain, reading, unpack
 from ffkv.runs import ownership
 from ffkv.runs.job_file import job_bytes, read_job
 from ffkv.runs.jobs import CaseOrder
-from ffkv.runs.output import UNFINISHED, write_atomically, writing
+from ffkv.runs.output import STORED_CASE, STORED_JOB, UNFINISHED, write_atomically, writing
 from ffkv.schema import validate
 
 _log = logging.getLogger("ffkv")
@@ -31,13 +31,9 @@ class Checkpoint:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder / UNFINISHED
-        self._case, self._job = self._folder / "case.npz", self._folder / "job.npz"
+        self._case, self._job = self._folder / STORED_CASE, self._folder / STORED_JOB
         self._history, self._snapshot = self._folder / "history.jsonl", self._folder / "snapshot.npz"
         self._rows = self._bytes = 0
-
-    @property
-    def exists(self) -> bool:
-        return self._job.exists() or self._case.exists()
 
     @property
     def has_progress(self) -> bool:
@@ -46,12 +42,10 @@ class Checkpoint:
     def discard(self) -> None:
         ownership.discard(self._folder)
 
-    def save_order(self, order: Job | CaseOrder) -> None:
+    def order_file(self, order: Job | CaseOrder) -> tuple[Path, bytes]:
         if isinstance(order, Job):
-            write_atomically(self._job, job_bytes(order))
-        else:
-            case = order.case.model_dump(mode="json", exclude_none=True)
-            write_atomically(self._case, pack({"name": order.name, "case": case}, {}))
+            return self._job, job_bytes(order)
+        return self._case, pack({"name": order.name, "case": order.case.model_dump(mode="json", exclude_none=True)}, {})
 
     def order(self) -> Job | CaseOrder:
         if self._job.exists():

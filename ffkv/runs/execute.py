@@ -1,25 +1,22 @@
 """Does a job, or goes on with one that was cut off."""
 
 import dataclasses
-import logging
 from collections.abc import Callable
 from pathlib import Path
 
 from ffkv.data.measurements import Measurements
-from ffkv.errors import ComputationError
 from ffkv.freefem.patience import retrying
 from ffkv.job import Job
 from ffkv.methods.base import Method, Row
 from ffkv.results.folder import is_finished, load, save
 from ffkv.results.result import Result
 from ffkv.runs.checkpoint import Checkpoint, Progress
+from ffkv.runs.drawing import draw
 from ffkv.runs.iterate import Ending, checked, iterate
 from ffkv.runs.jobs import CaseOrder, check_supported
-from ffkv.runs.output import hold, replacing, reserve
+from ffkv.runs.output import hold, is_unfinished, replacing, reserve, write_atomically
 from ffkv.runs.summary import assemble
 from ffkv.runs.threads import one_blas_thread
-
-_log = logging.getLogger("ffkv")
 
 Callback = Callable[[Row], object]
 
@@ -37,20 +34,16 @@ def execute(
         _check(job)
     if out is None:
         return _compute(job, Progress(), None, callback)
+    checkpoint = Checkpoint(out)
+    order = checkpoint.order_file(job)  # ready beforehand, so that the folder is resumable from its first moment
     with reserve(out, force):
-        checkpoint = Checkpoint(out)
-        checkpoint.discard()
         try:
-            checkpoint.save_order(job)
+            write_atomically(*order)
             return _complete(job, out, checkpoint, callback, figures)
         except Exception:
             if not checkpoint.has_progress:  # nothing to go on from, so the same command may be tried again
                 checkpoint.discard()
             raise
-
-
-def is_unfinished(folder: Path) -> bool:
-    return Checkpoint(folder).exists
 
 
 def resume(folder: Path, *, callback: Callback | None = None, figures: bool = True) -> Result:
@@ -60,8 +53,8 @@ def resume(folder: Path, *, callback: Callback | None = None, figures: bool = Tr
             return earlier
     if is_unfinished(folder):
         with hold(folder):
-            checkpoint = Checkpoint(folder)
-            if checkpoint.exists:
+            if is_unfinished(folder):  # unless its own process has finished it meanwhile
+                checkpoint = Checkpoint(folder)
                 return _complete(checkpoint.order(), folder, checkpoint, callback, figures)
     return load(folder)
 
@@ -71,7 +64,7 @@ def _complete(
 ) -> Result:
     result = dataclasses.replace(_compute(job, checkpoint.progress(), checkpoint, callback), folder=folder)
     with replacing(folder):
-        save(result, folder, _draw if figures else None)
+        save(result, folder, draw if figures else None)
     checkpoint.discard()
     return result
 
@@ -86,9 +79,9 @@ def _compute(
     with one_blas_thread():
         job = order if isinstance(order, Job) else order.job()
         if checkpoint is not None and job is not order:
-            checkpoint.save_order(job)
+            write_atomically(*checkpoint.order_file(job))
         if job.settings.method == "paper" and hasattr(callback, "expect"):  # a progress bar
-            callback.expect(job.settings.iterations)  # type: ignore[union-attr]
+            callback.expect(job.settings.iterations or _method(job).limit)  # type: ignore[union-attr]
         if job.settings.engine == "native":
             ending = _native(job, on_row)
         else:
@@ -127,14 +120,3 @@ def _native(job: Job, on_row: Callable[[Row], None]) -> Ending:
 
     rows, outcome, stop_reason = retrying(lambda: run_native(data, job.settings, once))
     return Ending(rows, checked(outcome), stop_reason)
-
-
-def _draw(result: Result, folder: Path) -> None:
-    try:
-        from ffkv.results.report import write_run_report
-
-        write_run_report(result, folder)
-    except ComputationError:
-        raise
-    except Exception as error:  # the numbers matter more than their pictures
-        _log.warning("The figures could not be drawn (%r). `ffkv report` tries again.", error)

@@ -62,7 +62,7 @@ def changed_case(case: str | Path | Case, **options: Any) -> Case:
 def configured_case(case: str | Path | Case, **options: Any) -> Case:
     """The case as it will be inverted. Nothing is simulated."""
     case = changed_case(case, **options)
-    check_supported(case, electrodes=getattr(case, "electrodes", None) is not None)
+    check_supported(case, electrodes=case.electrodes is not None)
     if case.method == "paper" and case.iterations is None:
         return case.model_copy(
             update={"iterations": _PAPER_ITERATIONS_WITH_NOISE if case.noise.level else _PAPER_ITERATIONS}
@@ -93,13 +93,12 @@ def data_job(
     reference: Table | None = None,
     dead: Sequence[int] = (),
     flip_flux: bool = False,
+    known_boundary: Table | None = None,
     **options: Any,
 ) -> Job:
     """The job for a user's measurements or electrode readings."""
-    settings = _settings({"method": "gauss-newton"}, **options)
+    settings = _settings({"method": "gauss-newton"}, boundary_known=known_boundary is not None, **options)
     check_supported(settings, electrodes=electrodes is not None)
-    if settings.method == "paper" and settings.iterations is None:
-        settings = settings.model_copy(update={"iterations": _PAPER_ITERATIONS_WITH_NOISE})
     source: dict[str, Any] = {"file": _file_name(data)}
     measured: Measurements | ElectrodeData
     if electrodes is None:
@@ -117,13 +116,15 @@ def data_job(
         known = None if reference is None else _path_or_frame(reference)
         measured = read_electrode_data(_path_or_frame(data), os.fspath(electrodes), known, tuple(dead))
         source |= {"electrodes": _file_name(electrodes), "reference": _file_name(reference), "dead": plain(dead)}
-    return Job(Path(source["file"] or "measurements").stem, measured, settings, source=source)
+    job = Job(Path(source["file"] or "measurements").stem, measured, settings, source=source)
+    return _with_boundary(job, known_boundary)
 
 
-def repeated(job: Job, **options: Any) -> Job:
+def repeated(job: Job, known_boundary: Table | None = None, **options: Any) -> Job:
     """A stored job again, with `options` changed."""
     stored = job.settings.model_dump(mode="json", exclude_none=True)
-    return dataclasses.replace(job, settings=_settings(stored, **options))
+    settings = _settings(stored, boundary_known=known_boundary is not None, **options)
+    return _with_boundary(dataclasses.replace(job, settings=settings), known_boundary)
 
 
 def check_supported(settings: Settings, *, electrodes: bool) -> None:
@@ -137,22 +138,29 @@ def check_supported(settings: Settings, *, electrodes: bool) -> None:
 
 
 def _settings(
-    base: Mapping[str, Any], known_boundary: Table | None = None, known_alpha: float | str | None = None, **options: Any
+    base: Mapping[str, Any], *, boundary_known: bool, known_alpha: float | str | None = None, **options: Any
 ) -> Settings:
     changes = _changes(**options)
-    if known_boundary is not None and known_alpha is not None:
+    if boundary_known and known_alpha is not None:
         raise InputError("with both --known-boundary and --known-alpha there is nothing left to recover")
-    if known_boundary is not None and "start.radius" in changes:
+    if boundary_known and "start.radius" in changes:
         raise InputError("--known-boundary fixes the curve, so it cannot go with --start-radius")
-    if known_boundary is not None or "start.radius" in changes:  # either replaces a stored start curve
+    if boundary_known or "start.radius" in changes:  # either replaces a stored start curve
         base = {**base, "start": {key: value for key, value in base.get("start", {}).items() if key == "alpha"}}
-    if known_boundary is not None:
-        from ffkv.data.files.curves import read_curve
-
-        changes |= {"start.points": read_curve(_path_or_frame(known_boundary)).tolist(), "hold": "boundary"}
     if known_alpha is not None:
         changes |= {"start.alpha": str(known_alpha), "hold": "alpha"}
     return validate(Settings, overridden(base, changes), "the options")
+
+
+def _with_boundary(job: Job, known_boundary: Table | None) -> Job:
+    if known_boundary is None:
+        return job
+    from ffkv.data.files.curves import read_curve
+
+    unit = job.data.length_unit if isinstance(job.data, Measurements) else job.data.rig.length_unit
+    held = {"start.points": read_curve(_path_or_frame(known_boundary), length_unit=unit).tolist(), "hold": "boundary"}
+    values = overridden(job.settings.model_dump(mode="json", exclude_none=True), held)
+    return dataclasses.replace(job, settings=validate(Settings, values, "the known boundary"))
 
 
 def _changes(settings: Mapping[str, Any] | None = None, **options: Any) -> dict[str, Any]:

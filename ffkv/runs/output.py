@@ -13,8 +13,14 @@ from ffkv.runs import ownership
 from ffkv.runs.ownership import STATE
 
 UNFINISHED = Path(STATE, "unfinished")  # a run's checkpoint lives here until its result is whole
+STORED_JOB, STORED_CASE = "job.npz", "case.npz"
 _RESULT_NAMES = ("summary.json", "boundary.csv", "history.csv", "results.csv", "report.html", "main.edp")
 _LOCK, _PARTIAL = "lock", ".ffkv-partial-"
+
+
+def is_unfinished(folder: Path) -> bool:
+    """Whether the folder holds a run that can be resumed."""
+    return any(os.path.isfile(folder / UNFINISHED / name) for name in (STORED_JOB, STORED_CASE))  # noqa: PTH113
 
 
 def check_free(folder: Path, force: bool) -> None:
@@ -27,7 +33,7 @@ def check_free(folder: Path, force: bool) -> None:
             raise InputError(f"cannot write to {folder}: {existing} is not writable")
         if force:
             return
-        if (folder / UNFINISHED).exists() or ownership.has_earlier(folder):
+        if is_unfinished(folder) or ownership.has_earlier(folder):
             raise InputError(
                 f"{folder} already holds an unfinished run. `ffkv resume` goes on with it, and --force replaces it"
             )
@@ -105,18 +111,28 @@ def replacing(folder: Path) -> Iterator[None]:
 
 @contextlib.contextmanager
 def reserve(folder: Path, force: bool) -> Iterator[Path]:
-    """Hold a folder that may take a new result."""
+    """Hold a folder for a new result. An unfinished run there is dropped, unless the block fails and leaves none."""
     check_free(folder, force=True)
     with hold(folder):
         check_free(folder, force)
-        yield folder
+        unfinished, superseded = folder / UNFINISHED, folder / STATE / "superseded"
+        ownership.discard(superseded)
+        with contextlib.suppress(FileNotFoundError):
+            unfinished.rename(superseded)
+        try:
+            yield folder
+        except BaseException:
+            with contextlib.suppress(OSError):
+                superseded.rename(unfinished)  # which fails if the block left a checkpoint
+            raise
+        finally:
+            ownership.discard(superseded)
 
 
 @contextlib.contextmanager
 def claim(folder: Path, force: bool) -> Iterator[Path]:
     """Write a new result. The earlier one goes only if the block succeeds."""
     with reserve(folder, force), replacing(folder):
-        ownership.discard(folder / UNFINISHED)
         yield folder
 
 
