@@ -22,7 +22,7 @@ LENGTHS = _prefixed("m", c=-2, d=-1) | {"in": _INCH, "ft": 12 * _INCH, "mil": _I
 VOLTAGES = _prefixed("V")
 CURRENTS = _prefixed("A")
 
-_NONE = {"", "-", "–", "—", "1"}
+_NONE = {"", "-", "–", "—", "1", "a.u.", "a. u.", "arb."}
 _WORDS = {"kilo": "k", "deci": "d", "centi": "c", "milli": "m", "micro": "µ", "nano": "n", "u": "µ", "": ""}
 _BASES = {"metre": "m", "meter": "m", "volt": "V", "ampere": "A", "amp": "A"}
 # Headings come in any case, and nobody measures in megavolts: "MV" is millivolts.
@@ -40,7 +40,7 @@ _SPELLINGS = {
 def symbol(unit: str) -> str:
     """The usual spelling of a known unit; any other unit as it was written."""
     unit = unit.strip()
-    return "" if unit in _NONE else _SPELLINGS.get(unit.casefold(), unit)
+    return "" if unit.casefold() in _NONE else _SPELLINGS.get(unit.casefold(), unit)
 
 
 def split_gradient(unit: str) -> tuple[str, str] | None:
