@@ -42,7 +42,13 @@ class Runner(FreeFemRunner):
         self._group: ProcessGroup | None = None
         self.process: subprocess.Popen[bytes] | None = None
         self._code = self.parse({})
-        (self.folder / _SCRIPT).write_text(self._code, encoding="utf-8")
+        try:
+            (self.folder / _SCRIPT).write_text(self._code, encoding="utf-8")
+        except OSError as error:
+            self.close()
+            raise ComputationError(
+                f"cannot write a script in {self.folder.parent}: {error.strerror}. TMPDIR chooses another place"
+            ) from None
 
     def __exit__(self, *_: object) -> None:
         self.close()
