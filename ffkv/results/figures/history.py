@@ -9,19 +9,20 @@ from matplotlib.ticker import MaxNLocator
 
 from ffkv.results.figures.style import BLACK, COLOURS, DASHES, FONT_SIZE, label, log_scale, panels
 from ffkv.results.result import Result
+from ffkv.results.units import Units
 
 # A panel is drawn if the history has its first column.
 _PANELS = {
     "cost": {"cost": "cost", "misfit": "misfit"},
     "gradient norm": {"shape_gradient_norm": "shape", "alpha_gradient_norm": "α"},
-    "balancing weight τ": {"tau": "τ"},
+    "τ": {"tau": "τ"},
     "step size": {"shape_step": "shape", "alpha_step": "α"},
     "weight": {"shape_weight": "shape prior", "alpha_weight": "α prior", "damping": "damping"},
 }
 
 
 def history(result: Result) -> Figure:
-    table = result.history
+    table, units = result.history, _units(result)
     shown = {name: columns for name, columns in _PANELS.items() if next(iter(columns)) in table}
     rows, columns = -(-len(shown) // 2), min(len(shown), 2)
     figure, all_axes = panels(rows, columns, size=(2.25, 1.8), margins=(0.85, 0.55, 0.15, 0.35), gaps=(0.9, 0.85))
@@ -31,12 +32,21 @@ def history(result: Result) -> Figure:
         present = [column for column in series if column in table and (table[column] > 0).any()]
         for column, colour, dashes in zip(present, COLOURS, DASHES, strict=False):
             plot_history(axes, table, column, color=colour, linestyle=dashes, label=series[column])
-        finish_history(axes, f"{name} [–]")
+        finish_history(axes, f"{name} [{units.get(name, '–')}]")
         if present and len(series) > 1 and present != ["cost"]:
             tight: dict[str, Any] = {"borderpad": 0, "columnspacing": 0.8, "handlelength": 1.6, "handletextpad": 0.3}
             place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1.04, 1), "ncols": 3, "frameon": False}
             axes.legend(fontsize=FONT_SIZE - 1.5, labelcolor=BLACK, **place, **tight)
     return figure
+
+
+def _units(result: Result) -> dict[str, str]:
+    """Gauss-Newton measures everything against the noise, so only the paper's method has any."""
+    if result.summary["method"] != "paper":
+        return {}
+    units = Units.of(result.summary)
+    square = f"{units.voltage}²"
+    return {"cost": square, "gradient norm": square, "τ": f"{square} {units.length}", "step size": f"1/{square}"}
 
 
 def plot_history(axes: Axes, table: pd.DataFrame, column: str, **style: Any) -> None:

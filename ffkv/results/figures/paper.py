@@ -101,22 +101,20 @@ def _alpha_over_curve(axes: Any, result: Result, style: dict[str, Any]) -> None:
 
 
 def histories(exact: Result | None, noisy: Result | None, noise: float) -> Figure:
-    figure, (cost, norms, tau) = panels(1, 3, size=(1.7, 1.9), margins=(0.8, 0.55, 0.15, 0.45), gaps=(0.85, 0))
-    for result, colour in ((exact, BLUE), (noisy, RED)):
-        if result is not None:
-            plot_history(cost, result.history, "cost", color=colour)
-            plot_history(norms, result.history, "shape_gradient_norm", color=colour)
-            plot_history(norms, result.history, "alpha_gradient_norm", color=colour, linestyle=":")
-            plot_history(tau, result.history, "tau", color=colour)
-    for axes, name in ((cost, "cost J"), (norms, "gradient norms"), (tau, "balancing weight τ")):
-        finish_history(axes, name)
-    styles: dict[str, dict[str, Any]] = {
-        _data_name(0): {"color": BLUE},
-        _data_name(noise): {"color": RED},
-        "shape gradient": {"color": BLACK},
-        "α gradient": {"color": BLACK, "linestyle": ":"},
+    names = {
+        "cost": "cost J",
+        "tau": "balancing weight τ",
+        "shape_gradient_norm": "norm of the shape gradient",
+        "alpha_gradient_norm": "norm of the α gradient",
     }
-    _key(figure, styles)
+    styles: list[dict[str, Any]] = [{"color": BLUE}, {"color": RED, "linestyle": "--"}]
+    figure, all_axes = panels(2, 2, size=(2.7, 1.8), margins=(0.8, 0.55, 0.15, 0.45))
+    for axes, (column, name) in zip(all_axes, names.items(), strict=True):
+        for result, style in zip((exact, noisy), styles, strict=True):
+            if result is not None:
+                plot_history(axes, result.history, column, **style)
+        finish_history(axes, name)
+    _key(figure, dict(zip((_data_name(0), _data_name(noise)), styles, strict=True)))
     return figure
 
 

@@ -9,7 +9,6 @@ from ffkv.geometry import polygons
 from ffkv.results.figures import curves, fit, history
 from ffkv.results.report.page import listed, picture, write_page
 from ffkv.results.result import Result
-from ffkv.results.tables import cell
 from ffkv.results.units import rounded
 
 
@@ -73,4 +72,5 @@ def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         if values.get(key) is not None:
             yield name, form.format(values[key]) + (f" {length}" if key == "shape_error" else "")
     for key, text in listed(summary.get("left_out") or {}):
-        yield f"Left out: {key.replace('_', ' ')}", cell(text.strip("[]")) or "none"
+        name = "Readings used" if key == "used" else f"Left out: {key.replace('_', ' ')}"
+        yield name, text.strip("[]") or "none"

@@ -92,3 +92,8 @@ def test_a_held_boundary_is_not_called_recovered():
     names = {text.get_text() for text in curves.shapes(result).legends[0].texts}
     assert "given Γ" in names
     assert not names & {"recovered Γ", "± 2 std"}
+
+
+def test_the_papers_history_is_in_the_datas_units():
+    names = [axes.get_ylabel() for axes in history.history(paper_result(length_unit="mm", voltage_unit="mV")).axes]
+    assert names == ["cost [mV²]", "gradient norm [mV²]", "τ [mV² mm]", "step size [1/mV²]"]
