@@ -11,14 +11,22 @@ from ffkv.models.forward import anticlockwise_parameters, exact_fluxes, input_va
 
 
 def simulate(case: Case) -> Measurements | ElectrodeData:
+    if case.electrodes is not None:
+        from ffkv.data.simulate_rig import simulate_rig
+
+        return simulate_rig(case)
     nodes, sensors = case.data.nodes, case.data.sensors or case.data.nodes
-    t = anticlockwise_parameters(case.outer, sensors)
-    f, g = input_values(case.inputs, case.outer, t), exact_fluxes(case.outer, case.truth, case.inputs, nodes)
-    if sensors != nodes:
-        between_nodes = make_interp_spline(np.arange(nodes + 1), np.vstack([g, g[:1]]), bc_type="periodic")
-        g = between_nodes(np.arange(sensors) * nodes / sensors)
+    t, g = anticlockwise_parameters(case.outer, sensors), exact_fluxes(case.outer, case.truth, case.inputs, nodes)
+    if case.data.sensor_parameter is not None:
+        t = case.data.sensor_parameter(t=t)
+    if sensors != nodes or case.data.sensor_parameter is not None:
+        known = anticlockwise_parameters(case.outer, nodes)
+        order = np.append(np.argsort(known), 0)
+        g = make_interp_spline(np.append(np.sort(known), 2 * np.pi), g[order], bc_type="periodic")(t % (2 * np.pi))
+    f = input_values(case.inputs, case.outer, t)
     return Measurements(
         points=case.outer.at(t),
         f=f if case.noise.on == "g" else perturbed(f, case.noise, stream=1),
         g=g.copy() if case.noise.on == "f" else perturbed(g, case.noise, stream=0),
+        length_unit=case.unit,
     )

@@ -10,8 +10,8 @@ from ffkv.case import Curve, Truth
 from ffkv.errors import ComputationError
 from ffkv.formula import Formula
 from ffkv.freefem.locate import find_freefem
+from ffkv.freefem.patience import fixed_patience
 from ffkv.freefem.render import render
-from ffkv.freefem.worker import fixed_patience
 from ffkv.geometry import polygons
 
 

@@ -28,7 +28,6 @@ class Answer:
 
     @classmethod
     def of(cls, hole: Hole, unknowns: Unknowns, posterior: Posterior, mesh_error: float) -> "Answer":
-        """`mesh_error` is how far the meshed polygon may lie from the curve, which no data can make up for."""
         free = posterior.prior.free[: len(hole.as_vector())]
         covariance = posterior.covariance()[: free.sum(), : free.sum()]
         moves, changes = (effects[:, free] for effects in unknowns.effects(hole, GRID))
@@ -66,4 +65,8 @@ class Answer:
 
     def _depths(self, spots: Floats) -> tuple[Floats, Floats, Floats]:
         distances, arcs = polygons.project(spots, self.points)
-        return distances, polygons.along(self.points, self.normal_std, arcs), polygons.along(self.points, self.points, arcs)
+        return (
+            distances,
+            polygons.along(self.points, self.normal_std, arcs),
+            polygons.along(self.points, self.points, arcs),
+        )

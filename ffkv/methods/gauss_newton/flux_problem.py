@@ -12,15 +12,14 @@ from ffkv.methods.base import MeshFields, Snapshot
 from ffkv.methods.gauss_newton.flux_noise import ENOUGH_SENSORS, Sensors, flux_deviations
 from ffkv.methods.gauss_newton.hole import wave_orders, waves
 from ffkv.methods.gauss_newton.prior import Prior
-from ffkv.methods.gauss_newton.problem import FitReport
+from ffkv.methods.gauss_newton.problem import COARSE_SPACING, POOR_FIT, FitReport
+from ffkv.methods.gauss_newton.state import State
 from ffkv.methods.identifiability import identifiability_warnings
 from ffkv.models.flux import FluxModel
 from ffkv.models.response import InnerBoundary
 from ffkv.settings import Settings
 
-_COARSE_SPACING = 0.11
 _CORNER_REACH = 0.25
-_POOR_FIT = 2.0  # times the noise
 
 
 class FluxProblem:
@@ -34,7 +33,6 @@ class FluxProblem:
         self.frame = Frame.around(data.points)
         self.outer = OuterBoundary(self.frame.inward(data.points))
         self.extras_prior = Prior.plain(np.empty(0), 1)
-        self.correlation = 1.0
         self._data, self._settings, self._model = data, settings.gauss_newton, FluxModel()
         self._warnings = identifiability_warnings(data.f, settings.hold)
         self._sensors = Sensors(2 * np.pi * self.outer.arcs / self.outer.length)
@@ -48,6 +46,7 @@ class FluxProblem:
         self._f_series = self._sensors.series(self._f, min(self._f_modes, self._sensors.carried_modes))
         self._f_std, self._g_std = self._voltage_noise(), self._flux_noise()
         known = self._settings.noise_std is not None or data.g_std is not None or len(data.g) >= ENOUGH_SENSORS
+        self.noise_is_known = known
         self.least_misfit = 1.0 if known else min(1.0, float(1e-4 / max(self._g_std.mean(), 1e-12)) ** 2)
         self.refine(False)
 
@@ -62,7 +61,8 @@ class FluxProblem:
 
     def refine(self, fine: bool) -> None:
         self.fine = fine
-        self.spacing = self._settings.h if fine else max(_COARSE_SPACING, self._settings.h)
+        self.spacing = self._settings.h if fine else max(COARSE_SPACING, self._settings.h)
+        self.mesh_error = 0.04 * self.spacing**2
         length = self.outer.length
         powers = self._f_series**2 / np.sum(self._f_series**2, axis=0)
         frequency = np.sqrt(np.max(self._frequencies(len(powers) // 2) ** 2 @ powers))
@@ -84,6 +84,9 @@ class FluxProblem:
         self._fitted = self._model.moments(inner)
         return (np.einsum("kij,kj->ki", self._weights, self._fitted) - self._targets).ravel()
 
+    def correlation(self, residual: Floats) -> float:
+        return 1.0
+
     def by_nodes(self) -> Floats:
         derivatives = self._model.sensitivities()
         return (self._weights @ derivatives.reshape(*derivatives.shape[:2], -1)).reshape(self._targets.size, -1)
@@ -91,9 +94,9 @@ class FluxProblem:
     def by_extras(self) -> Floats:
         return np.empty((self._targets.size, 0))
 
-    def report(self, misfit: float, boundary: pd.DataFrame, solved: bool) -> FitReport:
-        ratio, warnings = float(np.sqrt(misfit)), list(self._warnings)
-        if ratio > _POOR_FIT:
+    def report(self, state: State, solid: State, boundary: pd.DataFrame, solved: bool) -> FitReport:
+        ratio, warnings = float(np.sqrt(state.misfit)), list(self._warnings)
+        if ratio > POOR_FIT:
             warnings.append(
                 f"The fit is far worse than the noise explains: its misfit is {ratio:.3g} times the noise. There may "
                 "be several holes, a faulty sensor, or fluxes not in voltage per length of the file's own units."
@@ -103,7 +106,7 @@ class FluxProblem:
         shown = self._window[:, 0] > 0.2  # at a corner the flux has no value to compare
         units = self._flux_units / self._window[shown]
         fitted = waves(self._sensors.angles[shown], self._series_modes) @ self._fitted.T * units
-        std = self._g_std[shown] * units * np.sqrt(np.clip(misfit, self.least_misfit, 1))
+        std = self._g_std[shown] * units * np.sqrt(np.clip(state.misfit, self.least_misfit, 1))
         measured = self._data.g[shown]
         table = pd.DataFrame(
             {
@@ -149,7 +152,9 @@ class FluxProblem:
     def _flux_noise(self) -> Floats:
         given = self._settings.noise_std
         if given is not None and len(given) not in (1, self._data.pairs):
-            raise InputError(f"noise_std has {len(given)} values; give one, or one for each of {self._data.pairs} pairs")
+            raise InputError(
+                f"noise_std has {len(given)} values; give one, or one for each of {self._data.pairs} pairs"
+            )
         known = self._data.g_std if given is None else np.array(given)
         if known is None:
             return flux_deviations(self._sensors, self._g, self._modes)

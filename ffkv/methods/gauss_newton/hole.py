@@ -59,6 +59,7 @@ class Hole:
     def through(cls, points: Floats, alpha: Floats, modes: int, alpha_modes: int) -> "Hole":
         """The hole nearest to a curve's `points` and `alpha`, taken at evenly spread parameters."""
         t = 2 * np.pi * np.arange(len(points)) / len(points)
+        t += np.angle(np.exp(-1j * t) @ (points @ [1, 1j]))  # makes z₁ real
         shape = turns(t, modes).conj().T @ (points @ [1, 1j]) / len(t)
         log_alpha = waves(t, alpha_modes).T @ np.log(alpha) * np.where(wave_orders(alpha_modes) == 0, 1, 2) / len(t)
         return cls(shape, log_alpha)
@@ -136,7 +137,9 @@ class Hole:
         coarse = slice(None, None, 4)
         gaps = shapely.distance(shapely.points(self.outline[coarse]), shapely.LinearRing(outer))
         wall = np.interp(GRID, GRID[coarse], gaps, period=2 * np.pi)
-        per_length = np.hypot(np.hypot(1 / spacing, np.abs(self.curvature(GRID)) / (3 * spacing)), 0.07 / spacing / wall)
+        per_length = np.hypot(
+            np.hypot(1 / spacing, np.abs(self.curvature(GRID)) / (3 * spacing)), 0.07 / spacing / wall
+        )
         density = np.minimum(per_length, 12 / spacing + 0.4 / spacing / self.radius) * speed
         smoothing = np.exp(-((np.fft.rfftfreq(_SAMPLES, 1 / _SAMPLES) / 24) ** 2))
         density = np.fft.irfft(np.fft.rfft(density) * smoothing) * 2 * np.pi / _SAMPLES
@@ -157,4 +160,6 @@ class Hole:
         arcs = steps * (speeds + 4 * np.abs(self.z(t + steps / 2, 1)) + np.roll(speeds, -1)) / 6
         chords = polygons.edge_lengths(points)
         shares = (arcs + np.roll(arcs, 1)) / (chords + np.roll(chords, 1))
-        return InnerBoundary(points, alpha * shares, polygons.turning_angles(points) * 2 / (chords + np.roll(chords, 1)))
+        return InnerBoundary(
+            points, alpha * shares, polygons.turning_angles(points) * 2 / (chords + np.roll(chords, 1))
+        )

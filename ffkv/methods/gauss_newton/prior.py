@@ -41,7 +41,9 @@ class Prior:
 
     @classmethod
     def tuned(cls, mean: Floats, deviation: float, spread: float) -> "Prior":
-        """One deviation for all, near `deviation` unless the data say otherwise."""
+        """One deviation for all, near `deviation` unless the data say otherwise. A `spread` of 0 fixes it."""
+        if not spread:
+            return cls.plain(mean, deviation)
         return cls(mean, np.full(len(mean), 2 * np.log(deviation)), np.ones((len(mean), 1)), (Hyper(0, 0, spread),))
 
     @classmethod
@@ -56,6 +58,10 @@ class Prior:
     @cached_property
     def free(self) -> np.ndarray:
         return np.isfinite(self.base)
+
+    def departure(self, vector: Floats) -> Floats:
+        """Of the free unknowns from their mean."""
+        return (vector - self.mean)[self.free]
 
     def column(self, name: str) -> Floats:
         return np.array([getattr(hyper, name) for hyper in self.hypers], dtype=float)

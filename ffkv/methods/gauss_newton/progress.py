@@ -7,7 +7,7 @@ import numpy as np
 
 from ffkv.methods.base import Snapshot
 from ffkv.methods.gauss_newton.hole import Hole
-from ffkv.methods.gauss_newton.optimiser import Point, State
+from ffkv.methods.gauss_newton.state import Point, State
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ import shapely
 from ffkv.arrays import Floats
 from ffkv.geometry import polygons
 from ffkv.methods.gauss_newton.hole import Hole
-from ffkv.methods.gauss_newton.optimiser import Optimiser, Point, State
+from ffkv.methods.gauss_newton.optimiser import Optimiser
+from ffkv.methods.gauss_newton.state import Point, State
 from ffkv.methods.start import AUTOMATIC_RADIUS
 
 KINDS = ("middle", "thin wall", "small insulator", "small conductor")
@@ -42,7 +43,7 @@ def fitted_ellipse(optimiser: Optimiser, holes: list[Hole], extras: Floats) -> S
     for _ in range(_ELLIPSE_STEPS):
         # An ellipse that cannot explain the data drifts to a small hole with a huge α for the last few per cent.
         unexplained = state.misfit > 3 * optimiser.problem.least_misfit
-        state = optimiser.step(state, 0.04 * len(state.point.residual) / optimiser.problem.correlation if unexplained else 1)
+        state = optimiser.step(state, 0.04 * len(state.point.residual) / state.point.correlation if unexplained else 1)
         if state.end:
             break
     return state

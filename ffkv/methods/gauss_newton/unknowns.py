@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffkv.arrays import Floats
-from ffkv.methods.gauss_newton.hole import Hole, as_points, shape_orders, wave_orders
+from ffkv.methods.gauss_newton.hole import GRID, Hole, as_points, shape_orders, turns, wave_orders
 from ffkv.methods.gauss_newton.prior import Hyper, Prior
 from ffkv.methods.gauss_newton.settings import GaussNewtonSettings
 
@@ -14,10 +14,16 @@ from ffkv.methods.gauss_newton.settings import GaussNewtonSettings
 # ones a positive rate. The level starts low, so that detail comes in only as the fit earns it.
 _SHAPE_HYPERS = (Hyper(-9, -5, 3), Hyper(4, 4, 1.5, least=1.5), Hyper(0, 0, 0.5, least=0))
 _ALPHA_HYPERS = (Hyper(-8, -3, 3), Hyper(3, 3, 1.5, least=0.5), Hyper(0, 0, 0.5, least=0))
+SHAPE_LEVEL, ALPHA_LEVEL = 0, len(_SHAPE_HYPERS)  # places among the hyperparameters
+
+CLEAR_KIND = np.log(2)  # of |log αr|: past it, a hole insulates or conducts
+_IDEAL_KIND = 4.5  # likewise: past it, the data hardly change
 
 
 @dataclass(frozen=True)
 class Unknowns:
+    """`systematic` says that the data's errors go together, as a real rig's do, and can pass for fine detail."""
+
     settings: GaussNewtonSettings
     hold_boundary: bool = False
     known_alpha: Callable[[Floats], Floats] | None = None  # at points of the frame
@@ -34,32 +40,48 @@ class Unknowns:
         slope = np.log(self.known_alpha(as_points(z + outward)) / self.known_alpha(as_points(z))) / 1e-6
         return moves, slope[:, None] * moves
 
-    def prior(self, hole: Hole) -> Prior:
-        return Prior.joined(self._shape_prior(hole), self._alpha_prior(hole))
+    def prior(self, hole: Hole, systematic: bool) -> Prior:
+        return Prior.joined(self._shape_prior(hole), self._alpha_prior(hole, systematic))
+
+    def stalling(self, hole: Hole, systematic: bool) -> Floats:
+        """Residuals that grow where the parameter nearly stops, as it does at a cusp."""
+        slowest = 0 if self.hold_boundary else 0.8 if systematic else 0.15
+        return 0.44 * np.abs(slowest * hole.radius / hole.z(GRID[::4], 1)) ** 2
+
+    def stalling_derivatives(self, hole: Hole, systematic: bool) -> Floats:
+        basis = turns(GRID[::4], hole.modes) * 1j * shape_orders(hole.modes)
+        by_log_speed = (np.hstack([basis, 1j * basis]) / (basis @ hole.shape)[:, None]).real
+        by_log_speed[:, 1] -= 1 / hole.radius
+        return -2 * self.stalling(hole, systematic)[:, None] * by_log_speed
 
     def _shape_prior(self, hole: Hole) -> Prior:
         k = np.tile(shape_orders(hole.modes), 2)
         place_and_size = (k == 0) | (k == 1)
-        order = np.maximum(np.abs(k), 2)
+        # |k| would favour spikes over dents, and |k − 1| would see the curve as a radius over an angle.
+        order = np.abs(k - 0.5)
         features = np.column_stack([np.ones(len(k)), -2 * np.log(order / 2), -2 * (order - 2)])
         base = np.where(place_and_size, 0.0, 2 * np.log(hole.radius))
         features[place_and_size] = 0
         if hole.modes == 1:  # an ellipse, as the search for a start uses
             base[k == -1] += 2 * np.log(0.2)
             features[:] = 0
+        base[len(hole.shape) + 1] = -np.inf  # a real z₁ fixes where the parameter starts
         if self.hold_boundary:
             base[:] = -np.inf
-        hypers = _hypers(_SHAPE_HYPERS, self.settings.shape_weight)
-        return Prior(np.zeros(len(k)), base, features, hypers)
+        return Prior(np.zeros(len(k)), base, features, _hypers(_SHAPE_HYPERS, self.settings.shape_weight))
 
-    def _alpha_prior(self, hole: Hole) -> Prior:
+    def _alpha_prior(self, hole: Hole, systematic: bool) -> Prior:
         k = wave_orders(hole.alpha_modes)
         order = np.maximum(k, 1)
         features = np.column_stack([k > 0, -2 * np.log(order), -2 * (order - 1)])
-        base = np.where(k == 0, 2 * np.log(3), 0.0)
+        mean, base = np.zeros(len(k)), np.where(k == 0, 2 * np.log(3), 0.0)
+        contrast = hole.log_alpha[0] + np.log(hole.radius)
+        if systematic and abs(contrast) > CLEAR_KIND and not self.hold_boundary:
+            # A larger hole of less contrast gives nearly the same data, and systematic errors would decide.
+            mean[0], base[0] = np.sign(contrast) * _IDEAL_KIND - np.log(hole.radius), 2 * np.log(0.7)
         if self.known_alpha:
             base[:] = -np.inf
-        return Prior(np.zeros(len(k)), base, features, _hypers(_ALPHA_HYPERS, self.settings.alpha_weight))
+        return Prior(mean, base, features, _hypers(_ALPHA_HYPERS, self.settings.alpha_weight))
 
 
 def _hypers(automatic: tuple[Hyper, ...], weight: float | None) -> tuple[Hyper, ...]:
