@@ -30,7 +30,7 @@ def simulate_rig(case: Case) -> ElectrodeData:
     live = np.setdiff1d(np.arange(count), rig.dead)
     currents, probes = _currents(faults, rig, live), pair_patterns(_pairs(np.arange(count), 1), count)
     drive, probe = np.divmod(np.arange(currents.shape[1] * count), count)
-    on_dead = currents[list(rig.dead)].any(axis=0)[drive] | probes[list(rig.dead)].any(axis=0)[probe]
+    on_dead = (currents[list(rig.dead)][:, drive] ** 2 + probes[list(rig.dead)][:, probe] ** 2).any(axis=0)
     outer = OuterBoundary(frame.inward(rig.outer))
 
     with contextlib.closing(ElectrodeModel(outer, rig.centres / frame.radius, rig.widths / frame.radius)) as model:

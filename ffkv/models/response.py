@@ -12,7 +12,7 @@ from ffkv.freefem.worker import Worker
 
 @dataclass(frozen=True, eq=False)
 class InnerBoundary:
-    """The hole as it is meshed: an anticlockwise polygon, with α and the curvature (1/r on a circle) at its vertices."""
+    """The hole as it is meshed: an anticlockwise polygon, with α and the curvature (1/r on a circle) at each vertex."""
 
     points: Floats
     alpha: Floats

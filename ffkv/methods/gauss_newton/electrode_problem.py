@@ -54,7 +54,7 @@ class ElectrodeProblem:
         self.least_misfit = 1.0 if self.noise_is_known else (_MESH_ERROR / _NOMINAL_NOISE) ** 2
         self._std = self._deviations()
         self._calibrating = False
-        self._expected = np.empty(0)  # the calibration before any hole is tried
+        self._expected: Floats = np.empty(0)  # the calibration before any hole is tried
         self._model_errors = np.zeros((2, len(rows)))  # the reference less its model, on the coarse and the fine mesh
         self.refine(False)
 
@@ -161,7 +161,7 @@ class ElectrodeProblem:
         factor = 1.0
         for rows, others, signs in self._neighbours:
             ours, theirs = residual[rows], signs * residual[others]
-            likeness = np.clip(ours @ theirs / max(np.linalg.norm(ours) * np.linalg.norm(theirs), 1e-300), 0, 0.99)
+            likeness = np.clip(ours @ theirs / (np.linalg.norm(ours) * np.linalg.norm(theirs) + 1e-300), 0, 0.99)
             factor *= (1 + likeness) / (1 - likeness)
         return float(factor)
 

@@ -1,5 +1,7 @@
 """Voltage and flux pairs as a least-squares problem."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -44,6 +46,8 @@ class FluxProblem:
         self._modes = self._sensors.signal_modes(self._g, negligible=1e-4)
         self._f_modes = self._sensors.signal_modes(self._window * self._f, negligible=1e-5)
         self._f_series = self._sensors.series(self._f, min(self._f_modes, self._sensors.carried_modes))
+        powers = self._f_series**2 / np.maximum(np.sum(self._f_series**2, axis=0), 1e-300)
+        self._input_frequencies = np.sqrt(self._frequencies(len(powers) // 2) ** 2 @ powers)
         self._f_std, self._g_std = self._voltage_noise(), self._flux_noise()
         known = self._settings.noise_std is not None or data.g_std is not None or len(data.g) >= ENOUGH_SENSORS
         self.noise_is_known = known
@@ -64,9 +68,7 @@ class FluxProblem:
         self.spacing = self._settings.h if fine else max(COARSE_SPACING, self._settings.h)
         self.mesh_error = 0.04 * self.spacing**2
         length = self.outer.length
-        powers = self._f_series**2 / np.sum(self._f_series**2, axis=0)
-        frequency = np.sqrt(np.max(self._frequencies(len(powers) // 2) ** 2 @ powers))
-        nodes = max(length / self.spacing * max(1, frequency / 5), 2.5 * self._modes * fine)
+        nodes = max(length / self.spacing * max(1, self._input_frequencies.max() / 5), 2.5 * self._modes * fine)
         arcs = self.outer.node_arcs(int(np.clip(nodes, 24, 800)))
         self._series_modes = self._modes if fine else min(self._modes, len(arcs) // 2)
         self.polygon = self.outer.nodes(arcs)
@@ -96,13 +98,15 @@ class FluxProblem:
 
     def report(self, state: State, solid: State, boundary: pd.DataFrame, solved: bool) -> FitReport:
         ratio, warnings = float(np.sqrt(state.misfit)), list(self._warnings)
-        if ratio > POOR_FIT:
+        # Few sensors give only a rough upper bound on the noise.
+        fit: dict[str, Any] = {"misfit_ratio": ratio} if self.noise_is_known else {}
+        if ratio > POOR_FIT * (1 if self.noise_is_known else 2) and state.end:
             warnings.append(
                 f"The fit is far worse than the noise explains: its misfit is {ratio:.3g} times the noise. There may "
                 "be several holes, a faulty sensor, or fluxes not in voltage per length of the file's own units."
             )
         if not solved:
-            return FitReport({}, {"fit": {"misfit_ratio": ratio}}, warnings)
+            return FitReport({}, {"fit": fit}, warnings)
         shown = self._window[:, 0] > 0.2  # at a corner the flux has no value to compare
         units = self._flux_units / self._window[shown]
         fitted = waves(self._sensors.angles[shown], self._series_modes) @ self._fitted.T * units
@@ -118,9 +122,8 @@ class FluxProblem:
                 "std": std.T.ravel(),
             }
         )
-        fit = {
-            "misfit_ratio": ratio,
-            "relative_residual": float(np.linalg.norm(measured - fitted) / max(np.linalg.norm(measured), 1e-300)),
+        fit |= {
+            "relative_residual": float(np.linalg.norm(measured - fitted) / (np.linalg.norm(measured) + 1e-300)),
             "noise_std": np.sqrt(np.mean(std**2, axis=0)).tolist(),
         }
         return FitReport({"fit": table}, {"fit": fit}, warnings)
@@ -174,6 +177,7 @@ class FluxProblem:
             # Measured against closed forms: P2's error grows with a mode's frequency, and spreads to the others.
             mesh_error = np.abs(series[:, k]) * (3e-3 * (spacing * frequencies) ** 4 + 0.03 * spacing**2)
             mesh_error += 0.1 * np.linalg.norm(mesh_error) + 0.005 * self.spacing**2
+            mesh_error += 0.004 * spacing**4 * frequencies**2 * (1 + self._input_frequencies[k] / 2)
             voltage_error = self._f_std[k] * np.sqrt(2 / len(g)) * np.maximum(frequencies, min(size, 1))
             spread = np.maximum(self._g_std[:, k], max(0.5 * leftovers[k], 1e-6 * max(size, 1)))
             q, r = np.linalg.qr(basis / spread[:, None])

@@ -111,7 +111,7 @@ class Hole:
         )
 
     def changes_to(self, other: "Hole", t: Floats) -> Floats:
-        """What `effects` foresees, exactly: how far out `other` lies from each `t`, then how its log α differs there."""
+        """What `effects` foresees, exactly: how far out `other` lies at each `t`, then how its log α differs."""
         here, tangent, there = self.z(t), self.z(t, 1), t
         tangent = tangent / np.abs(tangent)
         for _ in range(3):

@@ -21,6 +21,7 @@ from ffkv.methods.gauss_newton.progress import Progress
 from ffkv.methods.gauss_newton.state import CONVERGED, State
 from ffkv.methods.gauss_newton.strategy import Strategy
 from ffkv.methods.gauss_newton.unknowns import ALPHA_LEVEL, SHAPE_LEVEL, Unknowns
+from ffkv.methods.identifiability import has_positive_combination
 from ffkv.methods.start import has_curve, start_alpha, start_curve
 from ffkv.settings import Settings
 
@@ -35,10 +36,14 @@ class GaussNewton:
             FluxProblem(data, settings) if isinstance(data, Measurements) else ElectrodeProblem(data, settings)
         )
         known_alpha = self._known_alpha if settings.hold == "alpha" else None
-        self._unknowns = Unknowns(settings.gauss_newton, settings.hold == "boundary", known_alpha)
+        self._given = self._given_start()
+        unidentified = isinstance(data, Measurements) and settings.hold is None and not has_positive_combination(data.f)
+        radius = self._given.radius if self._given and has_curve(settings.start) and unidentified else None
+        self._unknowns = Unknowns(settings.gauss_newton, settings.hold == "boundary", known_alpha, radius)
         self._optimiser = Optimiser(self._problem, self._unknowns)
         self._strategy = Strategy(self._optimiser)
-        self._given = self._given_start()
+        if self._given and (fault := self._optimiser.fault(self._given)):
+            raise InputError(f"the {'known boundary' if settings.hold == 'boundary' else 'start'} is unusable: {fault}")
         self._progress: Progress
 
     @property
@@ -100,15 +105,12 @@ class GaussNewton:
         return np.ones(len(x)) if formula is None else formula(x=x, y=y) * frame.radius
 
     def _given_start(self) -> Hole | None:
-        start, frame, held = self._settings.start, self._problem.frame, self._unknowns.hold_boundary
+        start, hold, frame = self._settings.start, self._settings.hold, self._problem.frame
         points = start_curve(start, frame, self._problem.outer.outline(), len(GRID))
         alpha = start_alpha(start, frame, points)
-        if not has_curve(start) and (start.alpha is None or self._unknowns.known_alpha):
+        if not has_curve(start) and (start.alpha is None or hold == "alpha"):
             return None
-        hole = Hole.through(points, alpha, _HELD_MODES if held else 14, alpha_modes=10)
-        if fault := self._optimiser.fault(hole):
-            raise InputError(f"the {'known boundary' if held else 'start'} cannot be used: {fault}")
-        return hole
+        return Hole.through(points, alpha, _HELD_MODES if hold == "boundary" else 14, alpha_modes=10)
 
     def _row(self) -> Row:
         progress, state = self._progress, self._progress.state

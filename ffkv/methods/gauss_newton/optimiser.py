@@ -32,7 +32,7 @@ class Optimiser:
 
     def evaluate(self, hole: Hole | None, extras: Floats, near: Point | None = None) -> Point | str:
         """The fit of these values, or why there is none."""
-        nodes = np.empty(0)
+        nodes: Floats = np.empty(0)
         if hole is not None:
             if fault := self.fault(hole):
                 return fault
@@ -92,7 +92,11 @@ class Optimiser:
         retuned = posterior.hyper - state.hyper
         state = replace(state, hyper=posterior.hyper, determined=posterior.determined, end="")
         search = TrustStep(self._linearise(state.point), posterior, variance, self.unknowns, self.problem.polygon)
-        unrest = max(search.promised, retuned @ posterior.hyper_precision @ retuned) if variance == settled else np.inf
+        unrest = (
+            max(search.promised, float(retuned @ posterior.hyper_precision @ retuned))
+            if variance == settled
+            else np.inf
+        )
         if unrest < tolerance:
             return replace(state, end=CONVERGED)
         after = search.taken(state, self.evaluate, tolerance)
@@ -134,7 +138,8 @@ class Optimiser:
     def _linearise(self, point: Point) -> Linearisation:
         if self._linearised is None or self._linearised.point is not point:
             self.load(point)
-            by_nodes, effects = np.empty((len(point.residual), 0)), np.empty((0, 0))
+            by_nodes: Floats = np.empty((len(point.residual), 0))
+            effects: Floats = np.empty((0, 0))
             if point.hole is not None:
                 by_nodes, effects = self.problem.by_nodes(), np.vstack(self.unknowns.effects(point.hole, point.nodes))
             jacobian = np.hstack([by_nodes @ effects, self.problem.by_extras()])

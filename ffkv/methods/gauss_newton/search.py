@@ -44,7 +44,7 @@ def fitted_ellipse(optimiser: Optimiser, holes: list[Hole], extras: Floats) -> S
         # An ellipse that cannot explain the data drifts to a small hole with a huge α for the last few per cent.
         unexplained = state.misfit > 3 * optimiser.problem.least_misfit
         state = optimiser.step(state, 0.04 * len(state.point.residual) / state.point.correlation if unexplained else 1)
-        if state.end:
+        if state.end or state.size_effect < optimiser.noise_variance(state):  # too small to see
             break
     return state
 

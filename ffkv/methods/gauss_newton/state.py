@@ -54,6 +54,11 @@ class State:
     end: str = ""  # why there is no further step
 
     @property
+    def size_effect(self) -> float:
+        """The χ² that doubling the hole's radius would cost, to first order. Its boundary must be free."""
+        return 0.0 if self.point.hole is None else float(self.gram[1, 1] * self.point.hole.radius**2)
+
+    @property
     def misfit(self) -> float:
         """χ² for each degree of freedom: about 1 when the noise explains the residuals."""
         count = len(self.point.residual)

@@ -69,7 +69,9 @@ class Strategy:
 
     def _shows_a_hole(self, solid: State, fit: State) -> bool:
         needed = _HOLE_SIGNIFICANCE + 3 * max(0.0, fit.determined - solid.determined - 6)
-        return solid.point.squares - fit.point.squares > needed * self._optimiser.noise_variance(fit)
+        variance = self._optimiser.noise_variance(fit)
+        # A speck can gain by no more than the tidier mesh around it, so its size must matter to the data too.
+        return solid.point.squares - fit.point.squares > needed * variance and fit.size_effect > 10 * variance
 
     def _fitted_kind(self, kind: int, solid: State) -> State | None:
         guesses = search.guesses(search.KINDS[kind], self._problem.polygon)

@@ -27,6 +27,7 @@ class Unknowns:
     settings: GaussNewtonSettings
     hold_boundary: bool = False
     known_alpha: Callable[[Floats], Floats] | None = None  # at points of the frame
+    believed_radius: float | None = None  # the start's, where the inputs cannot tell the hole's size
 
     def alpha(self, hole: Hole, t: Floats) -> Floats:
         return self.known_alpha(as_points(hole.z(t))) if self.known_alpha else np.exp(hole.log_alpha_at(t))
@@ -66,9 +67,12 @@ class Unknowns:
             base[k == -1] += 2 * np.log(0.2)
             features[:] = 0
         base[len(hole.shape) + 1] = -np.inf  # a real z₁ fixes where the parameter starts
+        mean = np.zeros(len(k))
+        if self.believed_radius is not None:
+            mean[1], base[1] = self.believed_radius, 2 * np.log(0.05 * self.believed_radius)
         if self.hold_boundary:
             base[:] = -np.inf
-        return Prior(np.zeros(len(k)), base, features, _hypers(_SHAPE_HYPERS, self.settings.shape_weight))
+        return Prior(mean, base, features, _hypers(_SHAPE_HYPERS, self.settings.shape_weight))
 
     def _alpha_prior(self, hole: Hole, systematic: bool) -> Prior:
         k = wave_orders(hole.alpha_modes)

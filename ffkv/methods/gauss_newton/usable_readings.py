@@ -28,7 +28,7 @@ class UsableReadings:
         missing = ~np.isfinite(recording.voltages)
         if data.reference is not None:
             missing |= ~np.isfinite(data.reference.voltages)
-        on_dead = drives[dead].any(axis=0)[recording.drive] | reads[dead].any(axis=0)[recording.probe]
+        on_dead = (drives[dead][:, recording.drive] | reads[dead][:, recording.probe]).any(axis=0)
         rows = np.flatnonzero(~missing & ~on_dead)
         counts = {"missing": int((missing & ~on_dead).sum()), "on_dead_electrodes": int(on_dead.sum())}
         numbers = [electrode + 1 for electrode in dead]
