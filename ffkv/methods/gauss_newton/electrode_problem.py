@@ -58,10 +58,11 @@ class ElectrodeProblem:
         self._model_errors = np.zeros((2, len(rows)))  # the reference less its model, on the coarse and the fine mesh
         self.refine(False)
 
-    @property
-    def extras_prior(self) -> Prior:
+    def extras_prior(self, point: Point | None = None) -> Prior:
         calibrated = self._reference is not None and not self._calibrating
-        return rig_prior(self._data.rig, self._as_calibration(self._expected), calibrated)
+        prior = rig_prior(self._data.rig, self._as_calibration(self._expected), calibrated)
+        # Or errors that the calibration could take up would count as noise, and keep it from doing so.
+        return prior.widened(point.correlation) if point and point.systematic and not calibrated else prior
 
     def calibrate(self, optimiser: Optimiser) -> None:
         """Guess the conductivity from the readings' size, and fit the whole rig to the reference if there is one."""
@@ -99,9 +100,10 @@ class ElectrodeProblem:
         return (self._readings.values - target) / self._std
 
     def correlation(self, residual: Floats) -> float:
+        if self._calibrating or (self._reference is None and not self._readings.has_hole):
+            return 1.0  # the calibration is there to take up such errors
         # Errors that go together gather in the same smooth patterns as a hole's signal, hence the power.
-        factor = 1.0 if self._calibrating else self._togetherness(residual) ** 1.75
-        return min(factor, max(1.0, len(residual) / 60))
+        return min(self._togetherness(residual) ** 1.75, max(1.0, len(residual) / 60))
 
     def by_nodes(self) -> Floats:
         derivatives = self._model.sensitivities()
@@ -173,6 +175,11 @@ class ElectrodeProblem:
             poor = state.misfit > 2 * usual and self._togetherness(state.point.residual) > 2.5
         else:
             poor = fit["unexplained"] > 0.15 and fit["relative_residual"] > 0.015
+        if not poor and self._reference is None and state.point.systematic:
+            return [
+                "The rig has systematic errors, which can pass for part of a hole. Record the body without a hole, "
+                "and give that as the reference."
+            ]
         if not poor:
             return []
         return [

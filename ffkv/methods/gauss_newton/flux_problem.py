@@ -34,7 +34,6 @@ class FluxProblem:
     def __init__(self, data: Measurements, settings: Settings) -> None:
         self.frame = Frame.around(data.points)
         self.outer = OuterBoundary(self.frame.inward(data.points))
-        self.extras_prior = Prior.plain(np.empty(0), 1)
         self._data, self._settings, self._model = data, settings.gauss_newton, FluxModel()
         self._warnings = identifiability_warnings(data.f, settings.hold)
         self._sensors = Sensors(2 * np.pi * self.outer.arcs / self.outer.length)
@@ -53,6 +52,9 @@ class FluxProblem:
         self.noise_is_known = known
         self.least_misfit = 1.0 if known else min(1.0, float(1e-4 / max(self._g_std.mean(), 1e-12)) ** 2)
         self.refine(False)
+
+    def extras_prior(self, point: object = None) -> Prior:
+        return Prior.plain(np.empty(0), 1)
 
     def calibrate(self, optimiser: object) -> None:
         pass

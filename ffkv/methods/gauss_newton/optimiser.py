@@ -127,8 +127,8 @@ class Optimiser:
 
     def _prior(self, point: Point) -> Prior:
         if point.hole is None:
-            return self.problem.extras_prior
-        return Prior.joined(self.unknowns.prior(point.hole, point.systematic), self.problem.extras_prior)
+            return self.problem.extras_prior(point)
+        return Prior.joined(self.unknowns.prior(point.hole, point.systematic), self.problem.extras_prior(point))
 
     def _residual(self, hole: Hole | None, extras: Floats, nodes: Floats) -> Floats:
         self._solved = None

@@ -1,6 +1,6 @@
 """Gaussian priors whose variances the data choose, by the evidence of the linearised problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,11 @@ class Prior:
             block_diag(*(part.features for part in parts)),
             sum((part.hypers for part in parts), ()),
         )
+
+    def widened(self, factor: float) -> "Prior":
+        """The tuned variances times `factor`, and the evidence no longer free to shrink them."""
+        hypers = tuple(replace(hyper, least=0) for hyper in self.hypers)
+        return replace(self, base=self.base + np.log(factor) * self.features.any(axis=1), hypers=hypers)
 
     @cached_property
     def free(self) -> np.ndarray:

@@ -10,7 +10,7 @@ from ffkv.geometry.frame import Frame
 from ffkv.geometry.outer import OuterBoundary
 from ffkv.methods.base import MeshFields, Snapshot
 from ffkv.methods.gauss_newton.prior import Prior
-from ffkv.methods.gauss_newton.state import State
+from ffkv.methods.gauss_newton.state import Point, State
 from ffkv.models.response import InnerBoundary
 
 if TYPE_CHECKING:
@@ -41,8 +41,7 @@ class Problem(Protocol):
     noise_is_known: bool  # otherwise only the misfit tells it
     least_misfit: float  # the noise is never taken to be less than this; 1 where it is known
 
-    @property
-    def extras_prior(self) -> Prior:
+    def extras_prior(self, point: Point | None = None) -> Prior:
         """Of the problem's own unknowns, such as a rig's calibration."""
 
     def calibrate(self, optimiser: "Optimiser") -> None:

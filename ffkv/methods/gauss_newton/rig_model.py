@@ -58,7 +58,7 @@ class Readings:
     """The readings that an admittance matrix and a calibration give, and their derivatives."""
 
     def __init__(self, patterns: Patterns, calibration: Calibration, admittance: Floats, has_hole: bool) -> None:
-        self._patterns, count = patterns, len(admittance)
+        self._patterns, self.has_hole, count = patterns, has_hole, len(admittance)
         centring = np.eye(count) - 1 / count
         shifted = np.eye(count) + calibration.shifts[:, None] * patterns.slopes
         sizes = np.exp(calibration.strengths - calibration.conductivity)

@@ -27,7 +27,7 @@ class Strategy:
     def start(self, given: Hole | None) -> Progress:
         optimiser = self._optimiser
         self._problem.calibrate(optimiser)
-        solid = optimiser.settle(optimiser.begin(self._solved(None, self._problem.extras_prior.mean)), 1.0, 8)
+        solid = optimiser.settle(optimiser.begin(self._solved(None, self._problem.extras_prior().mean)), 3.0, 10)
         fits = {} if self._hold_boundary else self._first_fits(solid)
         kinds = sorted(fits, key=lambda kind: search.promise(fits[kind]))
         others = (*kinds, *(kind for kind in range(len(search.KINDS)) if fits and kind not in fits))
@@ -126,6 +126,9 @@ class Strategy:
         """Goes on with longer series if the data still determine their last terms, as under a thin wall."""
         state, hole = progress.state, progress.state.point.hole
         assert hole is not None
+        if not (self._problem.noise_is_known or self._hold_boundary or self._shows_a_hole(progress.solid, state)):
+            self._optimiser.refine(False)  # it explained no more than the coarse mesh's error
+            return replace(progress, state=progress.solid, fine=False, finished=True)
         sizes = np.cumsum([len(hole.shape), len(hole.shape), len(hole.log_alpha)])
         real, imaginary, alpha, _ = np.split(self._optimiser.posterior(state).resolved, sizes)
         modes, alpha_modes = hole.modes, hole.alpha_modes
