@@ -88,6 +88,12 @@ def table(points, f, g):
     return pd.DataFrame({"x": points.real, "y": points.imag} | pairs)
 
 
+def resampled(values, at):
+    """Smooth periodic columns, given at even parameters, at the parameters `at`."""
+    count = len(values)
+    return (np.exp(1j * np.outer(at, np.fft.fftfreq(count, 1 / count))) @ np.fft.fft(values, axis=0)).real / count
+
+
 def measure(outer, inner, alpha, pairs, at=None):
     """The measurements at the parameters `at` (300 even ones by default), and the truth."""
     t = 2 * np.pi * np.arange(512) / 512
@@ -95,8 +101,7 @@ def measure(outer, inner, alpha, pairs, at=None):
     z = inner(t)
     truth = pd.DataFrame({"x": z.real, "y": z.imag, "alpha": alpha(z.real, z.imag, t)})
     flux, _ = boundary_integral.solve(outer(t), z, truth["alpha"].to_numpy(), inputs(t, pairs))
-    g = (np.exp(1j * np.outer(at, np.fft.fftfreq(512, 1 / 512))) @ np.fft.fft(flux, axis=0)).real / 512
-    return table(outer(at), inputs(at, pairs), g), truth
+    return table(outer(at), inputs(at, pairs), resampled(flux, at)), truth
 
 
 @functools.cache

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffkv.arrays import Floats
+from ffkv.geometry import polygons
+from ffkv.geometry.outer import OuterBoundary
 from ffkv.methods.gauss_newton.hole import wave_orders, waves
 
 _MODE_COUNTS = (24, 32, 48, 64, 96, 128)
@@ -17,6 +19,10 @@ class Sensors:
     """Where the data are taken, as angles in proportion to the arc length."""
 
     angles: Floats
+
+    @classmethod
+    def on(cls, outer: OuterBoundary) -> "Sensors":
+        return cls(2 * np.pi * outer.arcs / outer.length)
 
     @property
     def carried_modes(self) -> int:
@@ -42,6 +48,36 @@ class Sensors:
         sizes = np.maximum(np.sqrt(np.mean(values**2, axis=0)), 1e-300)
         left = [np.linalg.norm(self.roughness(values, count) / sizes) / np.sqrt(len(sizes)) for count in counts]
         return next(count for count, rest in zip(counts, left, strict=True) if rest <= max(1.06 * left[-1], negligible))
+
+    def denoised(self, values: Floats, modes: int) -> tuple[Floats, Floats]:
+        """The series of smooth `values`, ended a little past its last term that is clearly no noise, and each
+        term's deviation. Noise in the shape or the voltage matters most in the high modes, which drive most flux."""
+        series = self.series(values, min(modes, self.carried_modes))
+        if len(values) < ENOUGH_SENSORS:
+            return series, np.zeros_like(series)
+        orders = wave_orders(len(series) // 2)[:, None]
+        gaps = np.diff(self.angles, append=self.angles[0] + 2 * np.pi)
+        deviation = self.roughness(values, modes) * np.sqrt(2 * np.sum(gaps**2)) / (2 * np.pi)
+        # Rounding the points of a symmetric body piles its errors into a few terms, hence the high threshold.
+        last = np.max(orders * (np.abs(series) > 10 * deviation), axis=0)
+        for order, term in zip(orders, series, strict=True):  # follow a fading tail
+            last = np.where((order > last) & (order <= last + 4) & (np.abs(term) > 3 * deviation), order, last)
+        kept = orders <= 1.5 * last + 2
+        return series * kept, deviation * kept
+
+
+def steadied(points: Floats) -> OuterBoundary:
+    """The curve through `points`, less the jitter that rounding or surveying gives their coordinates."""
+    outer = OuterBoundary(points)
+    if len(outer.corners) or len(points) < ENOUGH_SENSORS:
+        return outer
+    sensors = Sensors.on(outer)
+    series, _ = sensors.denoised(points, sensors.signal_modes(points, negligible=1e-7))
+    smooth = waves(sensors.angles, len(series) // 2) @ series
+    shifts = np.hypot(*(smooth - points).T)
+    # Jitter is small and spread all round. Anything else is a true feature that the series cannot follow.
+    is_jitter = shifts.max() < min(5 * np.sqrt(np.mean(shifts**2)), polygons.edge_lengths(points).min() / 4)
+    return OuterBoundary(smooth) if is_jitter else outer
 
 
 def flux_deviations(sensors: Sensors, g: Floats, modes: int) -> Floats:

@@ -9,9 +9,8 @@ from ffkv.arrays import Floats
 from ffkv.data.measurements import Measurements
 from ffkv.errors import InputError
 from ffkv.geometry.frame import Frame
-from ffkv.geometry.outer import OuterBoundary
 from ffkv.methods.base import MeshFields, Snapshot
-from ffkv.methods.gauss_newton.flux_noise import ENOUGH_SENSORS, Sensors, flux_deviations
+from ffkv.methods.gauss_newton.flux_noise import ENOUGH_SENSORS, Sensors, flux_deviations, steadied
 from ffkv.methods.gauss_newton.hole import wave_orders, waves
 from ffkv.methods.gauss_newton.prior import Prior
 from ffkv.methods.gauss_newton.problem import COARSE_SPACING, POOR_FIT, FitReport
@@ -33,10 +32,10 @@ class FluxProblem:
 
     def __init__(self, data: Measurements, settings: Settings) -> None:
         self.frame = Frame.around(data.points)
-        self.outer = OuterBoundary(self.frame.inward(data.points))
+        self.outer = steadied(self.frame.inward(data.points))
         self._data, self._settings, self._model = data, settings.gauss_newton, FluxModel()
         self._warnings = identifiability_warnings(data.f, settings.hold)
-        self._sensors = Sensors(2 * np.pi * self.outer.arcs / self.outer.length)
+        self._sensors = Sensors.on(self.outer)
         self._volts = np.sqrt(np.mean(data.f**2, axis=0))
         self._flux_units = self._volts / self.frame.radius
         self._f = data.f / self._volts
@@ -44,10 +43,12 @@ class FluxProblem:
         self._g = self._window * data.g / self._flux_units
         self._modes = self._sensors.signal_modes(self._g, negligible=1e-4)
         self._f_modes = self._sensors.signal_modes(self._window * self._f, negligible=1e-5)
-        self._f_series = self._sensors.series(self._f, min(self._f_modes, self._sensors.carried_modes))
+        self._f_series, self._f_errors = self._sensors.denoised(self._f, self._f_modes)
+        if len(self.outer.corners) or data.f_std is not None:
+            self._f_errors = self._voltage_noise() * np.sqrt(2 / len(self._f)) * np.ones_like(self._f_series)
         powers = self._f_series**2 / np.maximum(np.sum(self._f_series**2, axis=0), 1e-300)
         self._input_frequencies = np.sqrt(self._frequencies(len(powers) // 2) ** 2 @ powers)
-        self._f_std, self._g_std = self._voltage_noise(), self._flux_noise()
+        self._g_std = self._flux_noise()
         known = self._settings.noise_std is not None or data.g_std is not None or len(data.g) >= ENOUGH_SENSORS
         self.noise_is_known = known
         self.least_misfit = 1.0 if known else min(1.0, float(1e-4 / max(self._g_std.mean(), 1e-12)) ** 2)
@@ -173,6 +174,7 @@ class FluxProblem:
         series = np.pad(series, ((0, len(frequencies) - len(series)), (0, 0)))
         # What the series cannot hold leaks into it under uneven weights.
         leftovers = self._sensors.roughness(self._g, modes) * (modes < self._modes)
+        f_errors = np.pad(self._f_errors, ((0, len(series)), (0, 0)))[: len(series)]
         targets, weights = [], []
         for k, g in enumerate(self._g.T):
             size = np.sqrt(np.mean(g**2))
@@ -180,7 +182,7 @@ class FluxProblem:
             mesh_error = np.abs(series[:, k]) * (3e-3 * (spacing * frequencies) ** 4 + 0.03 * spacing**2)
             mesh_error += 0.1 * np.linalg.norm(mesh_error) + 0.005 * self.spacing**2
             mesh_error += 0.004 * spacing**4 * frequencies**2 * (1 + self._input_frequencies[k] / 2)
-            voltage_error = self._f_std[k] * np.sqrt(2 / len(g)) * np.maximum(frequencies, min(size, 1))
+            voltage_error = f_errors[:, k] * np.maximum(frequencies, min(size, 1))
             spread = np.maximum(self._g_std[:, k], max(0.5 * leftovers[k], 1e-6 * max(size, 1)))
             q, r = np.linalg.qr(basis / spread[:, None])
             errors = r * np.hypot(mesh_error, voltage_error)

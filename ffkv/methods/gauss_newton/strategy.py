@@ -69,6 +69,7 @@ class Strategy:
 
     def _shows_a_hole(self, solid: State, fit: State) -> bool:
         needed = _HOLE_SIGNIFICANCE + 3 * max(0.0, fit.determined - solid.determined - 6)
+        needed *= 1 if self._problem.noise_is_known else 2  # the fit itself has then said how small the noise is
         variance = self._optimiser.noise_variance(fit)
         # A speck can gain by no more than the tidier mesh around it, so its size must matter to the data too.
         return solid.point.squares - fit.point.squares > needed * variance and fit.size_effect > 10 * variance

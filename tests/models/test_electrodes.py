@@ -1,0 +1,62 @@
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from ffkv.geometry import polygons
+from ffkv.geometry.outer import OuterBoundary
+from ffkv.methods.gauss_newton.hole import Hole
+from ffkv.models.electrodes import ElectrodeModel, resistance
+from ffkv.models.response import NO_HOLE
+from tests.support import concentric_rig
+
+CENTRES = np.array([0.0, 0.7, 1.5, 2.2, 3.3, 4.0, 5.1, 5.7])
+WIDTHS, IMPEDANCES = np.linspace(0.2, 0.4, 8), np.linspace(0.02, 0.1, 8)
+ADJACENT = np.eye(8) - np.roll(np.eye(8), 1, axis=0)
+
+
+@pytest.fixture(scope="module")
+def model():
+    with closing(ElectrodeModel(OuterBoundary(polygons.circle(np.zeros(2), 1, 100)), CENTRES, WIDTHS)) as model:
+        yield model
+
+
+def circular(centre, radius, alpha, nodes):
+    return Hole.circle(centre, radius, alpha).meshed(2 * np.pi * np.arange(nodes) / nodes, np.full(nodes, alpha))
+
+
+@pytest.mark.parametrize("hole", [None, (0.6, 0.2), (0.4, 30.0)])
+def test_readings_converge_to_the_fourier_solution(model, hole):
+    def readings(admittance):
+        return ADJACENT.T @ resistance(admittance, hole is not None) @ ADJACENT
+
+    exact, errors = readings(concentric_rig.admittance(CENTRES, WIDTHS, IMPEDANCES, hole)), []
+    for edges in (3, 6, 12):
+        model.set_mesh(0.24 / edges, edges)
+        inner = circular([0, 0], *hole, 16 * edges) if hole else NO_HOLE
+        errors.append(np.linalg.norm(readings(model.admittance(inner, IMPEDANCES)) - exact) / np.linalg.norm(exact))
+    assert errors[0] > 3 * errors[1] > 9 * errors[2]
+    assert errors[2] < 1e-4
+
+
+def test_current_is_conserved(model):
+    model.set_mesh(0.08, 3)
+    solid = model.admittance(NO_HOLE, IMPEDANCES)
+    assert np.abs(solid.sum(axis=0)).max() < 1e-10 * np.abs(solid).max()
+
+    # What the electrodes' currents do not sum to goes into the hole, and a balanced drive sends it none.
+    inner = circular([0.3, 0.1], 0.3, 2.0, 96)
+    admittance = model.admittance(inner, IMPEDANCES)
+    vertices, _, states = model.fields()
+    on_hole = np.linalg.norm(vertices - inner.points[:, None], axis=2).argmin(axis=1)
+    into_hole = 2.0 * 2 * np.pi * 0.3 * states[:, on_hole].mean(axis=1)
+    np.testing.assert_allclose(admittance.sum(axis=0), into_hole, rtol=1e-3)
+    assert np.abs(into_hole @ resistance(admittance, True) @ ADJACENT).max() < 1e-3
+
+
+def test_swapping_drive_and_probe_gives_the_same_reading(model):
+    model.set_mesh(0.08, 3)
+    readings = (
+        ADJACENT.T @ resistance(model.admittance(circular([0.3, 0.1], 0.3, 2.0, 40), IMPEDANCES), True) @ ADJACENT
+    )
+    np.testing.assert_allclose(readings, readings.T, atol=1e-10)
