@@ -15,6 +15,7 @@ from ffkv.data.flux_sign import power_signs
 from ffkv.data.measurements import Measurements
 from ffkv.errors import InputError
 from ffkv.geometry import ordering, polygons
+from ffkv.geometry.rounding import unrounded
 
 _NAMES = re.compile(r"[xy]|[fg](\d*)(?:std)?", re.ASCII)
 _CONVENTION = "By the sign convention, g is the derivative of the voltage along the outward normal"
@@ -33,16 +34,17 @@ def read_measurements(source: TableSource, *, flip_flux: bool = False) -> Measur
         if name.endswith("std") and (values < 0).any():
             raise InputError(f"{table.place(int(values.argmin()), name)}: a standard deviation cannot be negative")
     rows = ordered_rows(table, points, _merge_repeats(table, points, columns, notes), limits.FEWEST_POINTS)
-    notes += _check_gaps(table, points[rows], rows)
+    points = unrounded(points[rows])
+    notes += _check_gaps(table, points, rows) + _check_jags(points)
 
     def stacked(pattern: str) -> Floats:
         return np.column_stack([columns[pattern.format(pair)][rows] for pair in pairs])
 
     f, g = stacked("f{}"), (-1 if flip_flux else 1) * stacked("g{}") + 0.0
     _check_zeros(table, pairs, f, g)
-    notes += _check_signs(table, pairs, *power_signs(points[rows], f, g), flip_flux)
+    notes += _check_signs(table, pairs, *power_signs(points, f, g), flip_flux)
     f_std, g_std = (stacked(letter + "{}std") if f"{letter}{pairs[0]}std" in columns else None for letter in "fg")
-    return Measurements(points[rows], f, g, f_std, g_std, length_unit, voltage_unit, tuple(notes))
+    return Measurements(points, f, g, f_std, g_std, length_unit, voltage_unit, tuple(notes))
 
 
 def _pair_labels(table: Table) -> list[str]:
@@ -144,6 +146,18 @@ def _check_gaps(table: Table, points: Floats, rows: Ints) -> list[str]:
             "The points must go all the way round; is the file cut short?"
         )
     return [f"There is no point on the {share:.0%} of the boundary {gap}; its shape and data are interpolated there."]
+
+
+def _check_jags(points: Floats) -> list[str]:
+    """Noise turns the boundary left and right by turns, which true bends and corners seldom do."""
+    turns = polygons.turning_angles(points)
+    jags = int(((turns * np.roll(turns, 1) < 0) & (np.abs(turns) > np.radians(10))).sum())
+    if jags < max(12, len(points) / 10):
+        return []
+    return [
+        f"The outer boundary is jagged at {jags} of its {len(points)} points, and is taken to be so. If x and y are "
+        "noisy or coarsely rounded, do not trust the answer: give the points' places on the body's true outline."
+    ]
 
 
 def _check_zeros(table: Table, pairs: list[str], f: Floats, g: Floats) -> None:
