@@ -34,8 +34,9 @@ def read_electrode_data(
     """`layout` is "ktc2023" or a TOML file. `dead` adds to its dead electrodes, numbered from 1."""
     rig = with_dead(_rig(os.fspath(layout)), dead)
     recording = _read_recording(source, rig)
+    notes = _check_unused(rig, recording)
     if reference is None:
-        return ElectrodeData(rig, recording)
+        return ElectrodeData(rig, recording, notes=notes)
     empty = patterns.aligned(_read_recording(reference, rig), recording)
     present = ~np.isnan(recording.voltages)
     lacking = int((present & np.isnan(empty.voltages)).sum())
@@ -44,8 +45,20 @@ def read_electrode_data(
             f"{_name(reference)}: the reference has only {present.sum() - lacking} of the {present.sum()} readings in "
             f"{_name(source)}; record both with the same patterns"
         )
-    notes = (f"The reference lacks {lacking} of the recording's {present.sum()} readings.",) if lacking else ()
+    notes += (f"The reference lacks {lacking} of the recording's {present.sum()} readings.",) if lacking else ()
     return ElectrodeData(rig, recording, empty, notes)
+
+
+def _check_unused(rig: Rig, recording: Recording) -> tuple[str, ...]:
+    """A smaller rig's table reads well under a larger rig's layout, and may even fit, with a wrong answer."""
+    used = recording.currents.any(axis=1) | recording.probes.any(axis=1)
+    unused = [str(index + 1) for index in np.flatnonzero(~used) if index not in rig.dead]
+    if not unused:
+        return ()
+    return (
+        f"No reading uses {len(unused)} of the layout's {len(rig.centres)} electrodes ({', '.join(unused)}). "
+        "Check that the layout is this rig's, since another's gives a wrong answer; or name them as dead.",
+    )
 
 
 def _rig(layout: str) -> Rig:

@@ -213,3 +213,12 @@ def test_pickles_are_never_loaded(tmp_path):
     np.savez(tmp_path / "data.npz", **KTC | {"Uel": np.array([Touch(tmp_path / "ran")])})
     assert "real numbers" in refusal(read_electrode_data, tmp_path / "data.npz", "ktc2023")
     assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("reference", [None, TABLE])
+def test_a_layout_with_electrodes_that_no_reading_uses_is_doubted(layout, reference):
+    assert read_electrode_data(TABLE, layout, reference).notes == ()
+    layout.write_text(layout.read_text().replace("count = 8", "count = 10"))
+    (note,) = read_electrode_data(TABLE, layout, reference).notes
+    assert "2 of the layout's 10 electrodes (9, 10)" in note
+    assert read_electrode_data(TABLE, layout, reference, dead=(9, 10)).notes == ()
