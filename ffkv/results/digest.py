@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ffkv.results.units import rounded
+
 _KINDS = {
     "insulator": "The object is an insulator.",
     "conductor": "The object is a conductor.",
@@ -24,10 +26,11 @@ def digest(summary: Mapping[str, Any]) -> str:
         alpha = "" if summary.get("alpha_error") is None else f", alpha error {summary['alpha_error']:.2%}"
         lines.append(f"Against the truth: shape error {summary['shape_error']:.3g}{unit}{alpha}.")
     if wall := summary.get("min_wall"):
-        lines.append(
-            f"Thinnest wall: {wall['thickness']:.4g}{unit} (95% interval {wall['low']:.4g} to {wall['high']:.4g}), "
-            f"at x = {wall['x']:.4g}, y = {wall['y']:.4g} on the inner boundary."
-        )
+        thickness, low, high = (rounded(wall[key], wall["std"]) for key in ("thickness", "low", "high"))
+        x, y = (rounded(wall[key], wall["thickness"] / 10) for key in "xy")  # the origin may be far away
+        given = (summary.get("settings") or {}).get("hold") == "boundary"
+        doubt = "as given, not measured" if given else f"95% interval {low} to {high}"
+        lines.append(f"Thinnest wall: {thickness}{unit} ({doubt}), at x = {x}, y = {y} on the inner boundary.")
     if summary.get("kind") in _KINDS:
         lines.append(_KINDS[summary["kind"]])
     return "\n".join(lines)
