@@ -1,7 +1,7 @@
 """The Python calls. Their keywords are the commands' options; docs/python.md has examples."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 from ffkv.errors import InputError
 from ffkv.results import folder as folders
 from ffkv.results.result import Result
+from ffkv.results.stored import plain
 from ffkv.runs import execute, jobs, output
 from ffkv.runs.execute import Callback
 from ffkv.runs.jobs import Table
@@ -62,7 +63,7 @@ def invert(
     known_alpha: float | str | None = None,
     electrodes: Place | None = None,
     reference: Table | None = None,
-    dead: Sequence[int] = (),
+    dead: int | Sequence[int] | None = None,
     settings: Mapping[str, Any] | None = None,
     force: bool = False,
     figures: bool = True,
@@ -74,6 +75,7 @@ def invert(
     layout; or a run's folder, whose data and settings are used again. The other keywords are as in `run`.
     """
     folder = _optional(out)
+    dead = [] if dead is None else plain(list(dead) if isinstance(dead, Iterable) else [dead])
     if folder is not None:
         for source in (data, known_boundary, electrodes, reference):
             if isinstance(source, str | os.PathLike):

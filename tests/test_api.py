@@ -122,3 +122,9 @@ def test_force_never_replaces_the_input(case, tmp_path):
     ffkv.invert("out/data.csv", iterations=1, out="out", force=True, figures=False)
     assert contents(tmp_path)["out/data.csv"] == before["out/data.csv"]
     assert not (tmp_path / "out" / "tables" / "truth.csv").exists()
+
+
+@pytest.mark.parametrize("dead", [33, np.int64(33), [33], {33}, np.array([3, 33])])
+def test_dead_is_one_electrode_or_several(dead):
+    with pytest.raises(ffkv.InputError, match="no electrode 33"):
+        ffkv.invert("readings.csv", electrodes="ktc2023", dead=dead)

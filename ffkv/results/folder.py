@@ -74,7 +74,9 @@ def why_no_run(folder: Path) -> str:
         return f"the run in {folder} is not finished. `ffkv resume` goes on with it"
     if not folder.is_dir():
         return f"{folder} is not a folder" if folder.exists() else f"the folder {folder} does not exist"
-    return f"{folder} holds no ffkv run: it has no {SUMMARY} and no checkpoint"
+    inside = sorted([*folder.glob(f"*/{SUMMARY}"), *folder.glob(f"runs/*/{SUMMARY}")])
+    hint = f". Name one of the runs inside it, such as {inside[0].parent}" if inside else ""
+    return f"{folder} holds no ffkv run: it has no {SUMMARY} and no checkpoint{hint}"
 
 
 def _table(path: Path, finite: tuple[str, ...] = ()) -> pd.DataFrame:

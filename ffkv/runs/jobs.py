@@ -131,7 +131,7 @@ def check_supported(settings: Settings, *, electrodes: bool) -> None:
     if electrodes and settings.method == "paper":
         raise InputError(
             "the paper's method needs the voltage and the flux all round the boundary, so it cannot invert electrode "
-            "readings. Use --method gauss-newton"
+            "readings. Use `ffkv run` or `ffkv invert` with --method gauss-newton"
         )
     if settings.engine == "native" and settings.method != "paper":
         raise InputError("the native engine runs only the paper's method. Use --engine python, or --method paper")

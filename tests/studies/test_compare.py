@@ -41,3 +41,9 @@ def test_the_engines_part_where_costs_differ_or_one_has_stopped(compared):
     assert first_parting(differences(history, drifting)) == 7
     assert first_parting(differences(history, history[:9])) == 9
     assert first_parting(differences(history, history)) is None
+
+
+def test_a_comparison_taken_for_a_run_points_to_its_runs(compared):
+    with pytest.raises(ffkv.InputError) as refusal:
+        ffkv.load(compared[1])
+    assert str(refusal.value).endswith(f"such as {compared[1] / 'native'}")
