@@ -13,6 +13,7 @@ POINTS = 20_000
 PAIRS = 500
 ELECTRODES = 128
 PATTERNS = 5_000
+FITTED_DRIVES = 600  # each adds three unknowns to a dense Jacobian
 READINGS = 100_000
 BOUNDARY_NODES = 2_000
 PAPER_MESH_VERTICES = 150_000  # the paper's method holds three factorisations at once

@@ -47,9 +47,9 @@ def start_alpha(start: Start, frame: Frame, points: Floats) -> Floats:
 
 def _admitted(points: Floats, outer: Floats) -> Floats:
     if not polygons.is_simple(points):
-        raise InputError("the start curve crosses itself, or is not defined everywhere")
+        raise InputError("the known boundary or start curve crosses itself, or is not defined everywhere")
     if polygons.clearance(points, outer) < 1e-3:
-        raise InputError("the start curve crosses the outer boundary or lies outside it")
+        raise InputError("the known boundary or start curve crosses the outer boundary or lies outside it")
     if abs(polygons.signed_area(points)) < 1e-5:
-        raise InputError("the start curve is too small to mesh; is it in the data's length unit?")
+        raise InputError("the known boundary or start curve is too small to mesh; is it in the data's length unit?")
     return points

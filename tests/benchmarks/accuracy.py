@@ -21,6 +21,7 @@ def _rig(changes, seed, reference):
 STUDIES = {
     "the paper's nine, 3 pairs": [(inverted, name, 3, seed) for name in specimens.PAPER for seed in SEEDS],
     "19 others, 9 pairs": [(inverted, name, 9, seed) for name in OTHERS for seed in SEEDS],
+    "3 deep crescents, 9 pairs": [(inverted, name, 9, seed) for name in specimens.CRESCENTS for seed in SEEDS],
     "the nine, exact data": [(inverted, name, 3, 0, 0.0) for name in specimens.PAPER],
     "the nine, noise 0.05": [(inverted, name, 3, 0, 0.05) for name in specimens.PAPER],
     "the nine, noise on f": [(inverted, name, 3, 0, 0.005, "f") for name in specimens.PAPER],

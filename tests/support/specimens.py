@@ -78,6 +78,18 @@ VARIED = {
 }
 
 
+def _crescent(thickness, half_angle):
+    return lambda t: (0.5 + thickness / 2 * np.cos(t)) * _turn(half_angle * np.sin(t))
+
+
+# The hardest kind: a hollow that the hole itself shields.
+CRESCENTS = {
+    "crescent-insulating": (_turn, _crescent(0.3, 1.3), lambda x, y, t: 0.3 + 0.1 * x),
+    "crescent-wide": (_turn, _crescent(0.36, 1.6), lambda x, y, t: 1.5 + 0.4 * y),
+    "crescent-conducting": (_turn, _crescent(0.3, 1.5), lambda x, y, t: 5 + x),
+}
+
+
 def inputs(t, pairs):
     higher = [wave(mode * t) for mode in range(2, pairs) for wave in (np.cos, np.sin)]
     return np.column_stack([np.cos(t), np.sin(t), np.ones_like(t), *higher][:pairs])
@@ -107,8 +119,8 @@ def measure(outer, inner, alpha, pairs, at=None):
 @functools.cache
 def specimen(name, pairs):
     """Exact measurements and the truth. Do not change them: they are shared."""
-    if name in VARIED:
-        return measure(*VARIED[name], pairs)
+    if formulas := (VARIED | CRESCENTS).get(name):
+        return measure(*formulas, pairs)
     data = pd.read_csv(REFERENCE / f"{name}.csv")
     return data.iloc[:, : 2 + 2 * pairs], pd.read_csv(REFERENCE / f"{name}.truth.csv")
 

@@ -21,6 +21,7 @@ from ffkv.models.response import InnerBoundary
 from ffkv.settings import Settings
 
 _CORNER_REACH = 0.25
+_SEEN = 0.2  # of the window that fades the corners out
 
 
 class FluxProblem:
@@ -40,6 +41,11 @@ class FluxProblem:
         self._flux_units = self._volts / self.frame.radius
         self._f = data.f / self._volts
         self._window = self._corner_window(self.outer.arcs)[:, None]
+        if np.mean(self._window > _SEEN) < 0.1:
+            raise InputError(
+                f"the outer boundary has {len(self.outer.corners)} corners, and too few sensors lie clear of them; if "
+                "it is really smooth, give x and y with more digits"
+            )
         self._g = self._window * data.g / self._flux_units
         self._modes = self._sensors.signal_modes(self._g, negligible=1e-4)
         self._f_modes = self._sensors.signal_modes(self._window * self._f, negligible=1e-5)
@@ -110,10 +116,11 @@ class FluxProblem:
             )
         if not solved:
             return FitReport({}, {"fit": fit}, warnings)
-        shown = self._window[:, 0] > 0.2  # at a corner the flux has no value to compare
+        shown = self._window[:, 0] > _SEEN  # at a corner the flux has no value to compare
         units = self._flux_units / self._window[shown]
         fitted = waves(self._sensors.angles[shown], self._series_modes) @ self._fitted.T * units
-        std = self._g_std[shown] * units * np.sqrt(np.clip(state.misfit, self.least_misfit, 1))
+        noise = self._g_std[shown] * units * np.sqrt(np.clip(state.misfit, self.least_misfit, 1))
+        std = np.hypot(noise, self._mesh_std * units)
         measured = self._data.g[shown]
         table = pd.DataFrame(
             {
@@ -127,7 +134,7 @@ class FluxProblem:
         )
         fit |= {
             "relative_residual": float(np.linalg.norm(measured - fitted) / (np.linalg.norm(measured) + 1e-300)),
-            "noise_std": np.sqrt(np.mean(std**2, axis=0)).tolist(),
+            "noise_std": np.sqrt(np.mean(noise**2, axis=0)).tolist(),
         }
         return FitReport({"fit": table}, {"fit": fit}, warnings)
 
@@ -175,7 +182,7 @@ class FluxProblem:
         # What the series cannot hold leaks into it under uneven weights.
         leftovers = self._sensors.roughness(self._g, modes) * (modes < self._modes)
         f_errors = np.pad(self._f_errors, ((0, len(series)), (0, 0)))[: len(series)]
-        targets, weights = [], []
+        targets, weights, mesh_errors = [], [], []
         for k, g in enumerate(self._g.T):
             size = np.sqrt(np.mean(g**2))
             # Measured against closed forms: P2's error grows with a mode's frequency, and spreads to the others.
@@ -188,5 +195,6 @@ class FluxProblem:
             errors = r * np.hypot(mesh_error, voltage_error)
             root = np.linalg.cholesky(np.eye(len(r)) + errors @ errors.T)
             targets.append(np.linalg.solve(root, q.T @ (g / spread)))
+            mesh_errors.append(np.linalg.norm(mesh_error) / np.sqrt(2))
             weights.append(np.linalg.solve(root, r))
-        self._targets, self._weights = np.array(targets), np.array(weights)
+        self._targets, self._weights, self._mesh_std = np.array(targets), np.array(weights), np.array(mesh_errors)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ffkv import limits
 from ffkv.arrays import Floats, Ints
 from ffkv.data.electrodes import ElectrodeData
 from ffkv.errors import InputError
@@ -44,6 +45,8 @@ class UsableReadings:
         if any(not each.voltages[rows].any() for each in (recording, data.reference) if each is not None):
             raise InputError("every reading that can be used is zero")
         used_drives, drive = np.unique(recording.drive[rows], return_inverse=True)
+        if len(used_drives) > limits.FITTED_DRIVES:
+            raise InputError(f"the readings use {len(used_drives)} drives; the limit is {limits.FITTED_DRIVES}")
         used_probes, probe = np.unique(recording.probe[rows], return_inverse=True)
         on_driven = (drives[:, recording.drive[rows]] & reads[:, recording.probe[rows]]).any(axis=0)
         return cls(

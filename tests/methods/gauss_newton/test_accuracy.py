@@ -47,6 +47,12 @@ def test_units_and_origin_do_not_matter():
     assert found["normal_std"].median() == pytest.approx(50 * plain["normal_std"].median(), rel=0.1)
 
 
+def test_jitter_in_the_coordinates_hardly_moves_a_dent():
+    data = specimens.noisy(specimens.specimen("A3-B3", 3)[0], 0.005, 3)
+    surveyed = data.assign(**data[["x", "y"]] + np.random.default_rng(0).normal(0, 1e-4, (len(data), 2)))
+    assert accuracy.shape_error(ffkv.invert(surveyed).boundary, ffkv.invert(data).boundary) <= 3e-3
+
+
 @pytest.mark.parametrize("parameters", [dense_on_one_side(), even(32), even(16)], ids=["uneven", "32", "16"])
 def test_uneven_and_few_sensors(parameters):
     found = scores(*with_sensors("A3-B3", 7, parameters))

@@ -7,6 +7,7 @@ import pytest
 
 import ffkv
 from ffkv.cli.dispatch import dispatch
+from ffkv.data.electrodes import ElectrodeData, Recording
 from ffkv.geometry import accuracy
 from ffkv.job import Job
 from ffkv.runs.execute import execute
@@ -84,6 +85,14 @@ def test_too_few_readings_are_refused():
     data, case = rig_data()
     with pytest.raises(ffkv.InputError, match="only 5 readings"):
         with_voltages(data, case, np.where(np.arange(256) < 5, data.recording.voltages, np.nan))
+
+
+def test_too_many_drives_are_refused_before_anything_is_solved():
+    data, case = rig_data()
+    currents = np.random.default_rng(0).normal(size=(16, 601))
+    recording = Recording(currents, data.recording.probes, np.arange(601), np.arange(601) % 16, np.ones(601))
+    with pytest.raises(ffkv.InputError, match="601 drives; the limit is 600"):
+        execute(Job("rig", ElectrodeData(data.rig, recording), case.settings()))
 
 
 def test_from_simulated_files_to_a_report(tmp_path, monkeypatch):

@@ -41,6 +41,18 @@ def test_two_holes_fit_far_worse_than_the_noise():
     assert polygons.is_simple(result.boundary[["x", "y"]].to_numpy())
 
 
+def test_a_boundary_that_is_all_corners_is_refused():
+    t = even(60)
+    f = specimens.inputs(t, 3)
+    with pytest.raises(ffkv.InputError, match="corners"):
+        ffkv.invert(specimens.table((1 + 0.15 * (-1) ** np.arange(60)) * np.exp(1j * t), f, f))
+
+
+def test_exact_data_leave_residuals_within_their_deviations():
+    fit = inverted("kite", 9, level=0)[0].tables["fit"]
+    assert (fit["residual"].abs() < 3 * fit["std"]).all()
+
+
 def test_a_known_boundary_leaves_only_alpha():
     result, truth = inverted("kite", 2, known_boundary=specimens.specimen("kite", 2)[1][["x", "y"]])
     assert accuracy.shape_error(result.boundary, truth) < 5e-4 and not result.boundary["normal_std"].any()

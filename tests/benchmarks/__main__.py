@@ -1,0 +1,20 @@
+"""Every benchmark. The timings need a quiet machine."""
+
+import argparse
+
+from tests.benchmarks import accuracy, invert_speed, ktc2023, paper_speed
+
+PARTS = {"paper": paper_speed.main, "invert": invert_speed.main, "accuracy": accuracy.main}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="make bench ARGS=…", description=__doc__)
+    parser.add_argument("--only", nargs="*", choices=PARTS, default=list(PARTS), help="just these parts")
+    parser.add_argument("--recordings", metavar="FOLDER", help="the water-tank recordings, with their true shapes")
+    options = parser.parse_args()
+    for part in options.only:
+        PARTS[part]()
+    if options.recordings:
+        share = ktc2023.measure(options.recordings) / paper_speed.baseline_seconds()
+        print(f"  the median recording takes {share:.2f} of the baseline's time (aim 0.25)")
+    else:
+        print("\nFor the water-tank recordings too: make bench ARGS='--recordings FOLDER'")
