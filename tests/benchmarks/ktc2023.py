@@ -43,9 +43,10 @@ def measure(folder, figure=None):
             result = ffkv.load(out)
         runs[name] = result, mask, overlap(result.boundary, mask)
         seconds.append(usage.seconds)
+        residual = result.summary["fit"]["relative_residual"]
         print(
-            f"  {name:10} overlap {runs[name][2]:.3f}   {result.summary['kind']} (truly {KINDS[mask.max()]})   misses "
-            f"readings by {result.summary['fit']['relative_residual']:.2%} {usage.seconds:6.1f} s {usage.megabytes:5.0f} MB"
+            f"  {name:10} overlap {runs[name][2]:.3f}   {result.summary['kind']} (truly {KINDS[mask.max()]})   "
+            f"residual {residual:.2%} {usage.seconds:6.1f} s {usage.megabytes:5.0f} MB"
         )
     if not runs:
         raise SystemExit(f"{folder} has no NAME.truth.mat")

@@ -63,6 +63,12 @@ def test_a_run_stored_in_format_1_loads_and_repeats(method):
     assert shape_error(ffkv.invert(STORED / f"1-{method}").boundary, result.boundary) < 0.03
 
 
+def test_an_electrode_run_stored_in_format_1_loads_and_repeats():
+    result = ffkv.load(STORED / "1-electrodes")
+    assert (result.summary["kind"], len(result.tables["electrodes"])) == ("insulator", 16)
+    assert shape_error(ffkv.invert(STORED / "1-electrodes").boundary, result.boundary) < 0.03 * 0.05
+
+
 @pytest.mark.parametrize("use", [ffkv.load, ffkv.resume, ffkv.invert])
 def test_a_newer_format_is_refused(stored, use):
     (stored / "summary.json").write_text(json.dumps({"format_version": 2}))

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ffkv.arrays import Floats
 from ffkv.errors import ComputationError
 from ffkv.methods.gauss_newton import search
 from ffkv.methods.gauss_newton.hole import Hole
@@ -27,7 +26,8 @@ class Strategy:
     def start(self, given: Hole | None) -> Progress:
         optimiser = self._optimiser
         self._problem.calibrate(optimiser)
-        solid = optimiser.settle(optimiser.begin(self._solved(None, self._problem.extras_prior().mean)), 3.0, 10)
+        without_hole = _usable(optimiser.evaluate(None, self._problem.extras_prior().mean))
+        solid = optimiser.settle(optimiser.begin(without_hole), 3.0, 10)
         fits = {} if self._hold_boundary else self._first_fits(solid)
         kinds = sorted(fits, key=lambda kind: search.promise(fits[kind]))
         others = (*kinds, *(kind for kind in range(len(search.KINDS)) if fits and kind not in fits))
@@ -35,11 +35,10 @@ class Strategy:
         if not seen and self._is_good(solid):
             return Progress(solid, solid.point, solid, (), finished=True)
         if given is not None:
-            state = optimiser.begin(self._solved(self._with_modes(given, fine=False), solid.point.extras))
-        elif kinds:
-            state, others = self._freed(fits[kinds[0]].point), others[1:]
+            first = optimiser.evaluate(self._with_modes(given, fine=False), solid.point.extras)
         else:
-            raise ComputationError("the inversion cannot start: no first guess could be meshed; give a start")
+            first, others = self._freed(fits[kinds[0]]) if kinds else "no first guess could be meshed", others[1:]
+        state = optimiser.begin(_usable(first))
         return Progress(state, state.point, solid, others)
 
     def advanced(self, progress: Progress) -> Progress:
@@ -57,12 +56,6 @@ class Strategy:
             progress = replace(progress, state=state)
             progress = self._after_fine(progress) if progress.fine else self._after_coarse(progress)
         return progress
-
-    def _solved(self, hole: Hole | None, extras: Floats) -> Point:
-        point = self._optimiser.evaluate(hole, extras)
-        if isinstance(point, str):
-            raise ComputationError(f"the inversion cannot start: {point}")
-        return point
 
     def _is_good(self, state: State) -> bool:
         return state.misfit < _GOOD_MISFIT * self._problem.least_misfit
@@ -97,8 +90,9 @@ class Strategy:
         )
         return hole.with_modes(hole.modes if self._hold_boundary else modes, alpha_modes)
 
-    def _freed(self, point: Point) -> State:
-        return self._optimiser.begin(replace(point, hole=self._with_modes(point.hole, fine=False)))
+    def _freed(self, fit: State) -> Point | str:
+        """An ellipse's fit, as the start of a longer series."""
+        return self._optimiser.evaluate(self._with_modes(fit.point.hole, fine=False), fit.point.extras, fit.point)
 
     def _after_coarse(self, progress: Progress) -> Progress:
         confirmed = (
@@ -108,11 +102,13 @@ class Strategy:
         # Where only the misfit tells the noise, it cannot also tell a poor fit.
         poor = best.misfit > _POOR_COARSE_MISFIT if self._problem.noise_is_known else best.end != CONVERGED
         for index, kind in enumerate(progress.other_kinds if poor and not confirmed else ()):
-            if fit := self._fitted_kind(kind, progress.solid):
-                left = progress.other_kinds[index + 1 :]
-                return progress.at_stage(
-                    self._freed(fit.point), best=best, other_kinds=left, attempt=progress.attempt + 1
-                )
+            if (fit := self._fitted_kind(kind, progress.solid)) and isinstance(first := self._freed(fit), Point):
+                changes = {
+                    "best": best,
+                    "other_kinds": progress.other_kinds[index + 1 :],
+                    "attempt": progress.attempt + 1,
+                }
+                return progress.at_stage(self._optimiser.begin(first), **changes)
         progress = replace(progress, best=None)
         if not (self._hold_boundary or self._shows_a_hole(progress.solid, best)):
             return replace(progress, state=progress.solid, finished=True)
@@ -142,3 +138,9 @@ class Strategy:
             if isinstance(point, Point):
                 return progress.at_stage(self._optimiser.begin(point, state))
         return replace(progress, finished=True)
+
+
+def _usable(point: Point | str) -> Point:
+    if isinstance(point, str):
+        raise ComputationError(f"the inversion cannot start: {point}")
+    return point
