@@ -23,12 +23,25 @@ RADIUS = 0.115
 KINDS = {1: "insulator", 2: "conductor"}
 
 
+def _pixels(mask):
+    centres = RADIUS * ((np.arange(len(mask)) + 0.5) * 2 / len(mask) - 1)
+    return np.meshgrid(centres, centres[::-1])
+
+
 def overlap(boundary, mask):
     if boundary.empty:
         return 0.0
-    centres = RADIUS * ((np.arange(len(mask)) + 0.5) * 2 / len(mask) - 1)
-    inside = shapely.contains_xy(shapely.Polygon(boundary[["x", "y"]]), *np.meshgrid(centres, centres[::-1]))
+    inside = shapely.contains_xy(shapely.Polygon(boundary[["x", "y"]]), *_pixels(mask))
     return (inside & (mask > 0)).sum() / (inside | (mask > 0)).sum()
+
+
+def covered(boundary, mask):
+    """The share of the curve's points within two deviations, and half a pixel, of the mask's edge."""
+    if boundary.empty:
+        return 0.0
+    (x, y), half = (axis[mask > 0] for axis in _pixels(mask)), RADIUS / len(mask)
+    edge = shapely.union_all(shapely.box(x - half, y - half, x + 1.001 * half, y + 1.001 * half)).boundary
+    return np.mean(shapely.distance(shapely.points(boundary[["x", "y"]]), edge) <= 2 * boundary["normal_std"] + half)
 
 
 def measure(folder, figure=None):
@@ -46,7 +59,8 @@ def measure(folder, figure=None):
         residual = result.summary["fit"]["relative_residual"]
         print(
             f"  {name:10} overlap {runs[name][2]:.3f}   {result.summary['kind']} (truly {KINDS[mask.max()]})   "
-            f"residual {residual:.2%} {usage.seconds:6.1f} s {usage.megabytes:5.0f} MB"
+            f"covered {covered(result.boundary, mask):.0%}   residual {residual:.2%} "
+            f"{usage.seconds:6.1f} s {usage.megabytes:5.0f} MB"
         )
     if not runs:
         raise SystemExit(f"{folder} has no NAME.truth.mat")
