@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from ffkv.arrays import Floats
 from ffkv.geometry import polygons
@@ -40,9 +39,3 @@ def coverage(found: pd.DataFrame, truth: pd.DataFrame) -> tuple[float, float]:
         float(np.average(distances <= 2 * found["normal_std"].to_numpy(), weights=weights)),
         float(np.average(gaps <= 2 * found["alpha_std"].to_numpy(), weights=weights)),
     )
-
-
-def overlap(found: pd.DataFrame, truth: pd.DataFrame) -> float:
-    """The intersection over union of the two holes."""
-    a, b = shapely.Polygon(_points(found)), shapely.Polygon(_points(truth))
-    return float(a.intersection(b).area / a.union(b).area)

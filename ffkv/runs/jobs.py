@@ -74,10 +74,6 @@ def case_order(case: str | Path | Case, **options: Any) -> CaseOrder:
     return CaseOrder("case" if isinstance(case, Case) else case_name(case), configured_case(case, **options))
 
 
-def case_job(case: str | Path | Case, **options: Any) -> Job:
-    return case_order(case, **options).job()
-
-
 def paper_job(case: str | Path, out: Path | None = None, force: bool = False, **options: Any) -> Job:
     """For the commands that have only the paper's method. `out` is checked before the data are made."""
     order = case_order(case, method="paper", **options)

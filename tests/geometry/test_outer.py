@@ -38,4 +38,3 @@ def test_errors_between_two_circles():
     assert accuracy.shape_error(found, truth) == pytest.approx(0.1, abs=1e-4)
     assert accuracy.alpha_error(found, truth) == pytest.approx(0.05)
     assert accuracy.coverage(found, truth) == (1, 0)
-    assert accuracy.overlap(found, truth) == pytest.approx(25 / 36, abs=1e-3)

@@ -2,14 +2,14 @@ import pandas as pd
 import pytest
 
 import ffkv
-from ffkv.runs.jobs import case_job
+from ffkv.runs.jobs import paper_job
 from ffkv.studies.compare import compare, differences, findings, first_parting
 from tests.support.paper_runs import COARSE
 
 
 @pytest.fixture(scope="module")
 def compared(tmp_path_factory):
-    job, out = case_job("A3-B2", iterations=12, settings=COARSE | {"data.nodes": 80}), tmp_path_factory.mktemp("c")
+    job, out = paper_job("A3-B2", iterations=12, settings=COARSE | {"data.nodes": 80}), tmp_path_factory.mktemp("c")
     return job, out, compare(job, out, force=False)
 
 

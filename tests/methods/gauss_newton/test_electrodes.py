@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+import shapely
 
 import ffkv
 from ffkv.cli.dispatch import dispatch
@@ -63,7 +64,8 @@ def test_without_a_reference_the_rig_is_fitted_with_the_shape():
 def test_the_kind_of_object(alpha, kind):
     result, truth = rig_inverted(disc(-0.017, 0.01, 0.015, alpha))
     assert result.summary["kind"] == kind
-    assert accuracy.overlap(result.boundary, truth) > 0.8
+    found, true = (shapely.Polygon(table[["x", "y"]]) for table in (result.boundary, truth))
+    assert found.intersection(true).area > 0.8 * found.union(true).area
 
 
 def test_the_empty_body_shows_no_hole_and_missing_readings_are_counted():
