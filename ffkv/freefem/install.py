@@ -48,7 +48,7 @@ def _install_once(prefix: Path) -> None:
         if (prefix / _PROGRAM).exists():
             return
         _log.warning(
-            "FreeFem++ was not found. Installing conda-forge's freefem %s in %s (once; it takes about 2 GB).",
+            "FreeFem++ was not found. Installing conda-forge's freefem %s in %s (once; it takes about 1.6 GB).",
             VERSION,
             prefix,
         )

@@ -168,6 +168,8 @@ class ElectrodeProblem:
         return float(factor)
 
     def _fit_warnings(self, state: State, fit: dict[str, float]) -> list[str]:
+        if state.point.hole is not None and not state.end:
+            return []  # a fit that was cut short says nothing of the data
         if self.noise_is_known:
             poor = fit["misfit_ratio"] > POOR_FIT
         elif self._reference is not None:  # whose own misfit shows what the rig's errors can explain

@@ -14,7 +14,7 @@ from ffkv.methods.gauss_newton.state import CONVERGED, Point, State
 _STAGE_STEPS = {False: 25, True: 40}  # on the coarse and on the fine mesh
 _MODES = {False: (14, 10), True: (26, 18)}  # of the curve and of α, likewise
 _MOST_MODES = 64
-_HOLE_SIGNIFICANCE = 35.0  # in χ²: noise alone seldom lets an ellipse, placed anywhere, gain 25
+_HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's six unknowns, since it may be placed anywhere
 _GOOD_MISFIT, _POOR_COARSE_MISFIT = 2.0, 4.0
 
 

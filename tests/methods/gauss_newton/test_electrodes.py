@@ -83,6 +83,11 @@ def test_two_objects_get_a_warning():
     assert any("One hole cannot explain" in warning for warning in result.summary["warnings"])
 
 
+def test_a_fit_cut_short_does_not_blame_the_data():
+    warnings = rig_inverted({"iterations": 0})[0].summary["warnings"]
+    assert len(warnings) == 1 and "stopped early" in warnings[0]
+
+
 def test_too_few_readings_are_refused():
     data, case = rig_data()
     with pytest.raises(ffkv.InputError, match="only 5 readings"):
