@@ -69,6 +69,17 @@ def test_an_electrode_run_stored_in_format_1_loads_and_repeats():
     assert shape_error(ffkv.invert(STORED / "1-electrodes").boundary, result.boundary) < 0.03 * 0.05
 
 
+@pytest.mark.parametrize(("name", "error"), [("paper", 0.03862), ("gauss-newton", 0.00086), ("electrodes", 0.0052)])
+def test_a_run_left_unfinished_in_format_1_resumes(tmp_path, name, error):
+    """`error` is that of the same run when the release did it whole."""
+    folder = Path(shutil.copytree(STORED / f"1-unfinished-{name}", tmp_path / "run"))
+    done = pd.read_json(folder / ".ffkv" / "unfinished" / "history.jsonl", lines=True, precise_float=True)
+    result = ffkv.resume(folder, figures=False)
+    assert result.history["cost"].iloc[:3].tolist() == done["cost"].tolist()
+    assert result.history["iteration"].tolist() == list(range(len(result.history)))
+    assert result.summary["shape_error"] == pytest.approx(error, rel=1e-3 if name == "paper" else 1)
+
+
 @pytest.mark.parametrize("use", [ffkv.load, ffkv.resume, ffkv.invert])
 def test_a_newer_format_is_refused(stored, use):
     (stored / "summary.json").write_text(json.dumps({"format_version": 2}))

@@ -1,4 +1,4 @@
-"""One seed each; `make bench` measures five."""
+"""One seed each; `make bench` measures five. The bounds are about twice the figures of docs/gauss-newton.md."""
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,17 @@ from tests.support.inversions import dense_on_one_side, even, inverted, scores, 
 
 def test_the_papers_nine_from_three_pairs():
     table = pd.DataFrame([scores(*inverted(name, 3)) for name in specimens.PAPER])
-    assert table["shape_error"].median() <= 0.03 and table["shape_error"].max() <= 0.055
-    assert table["alpha_error"].median() <= 0.015 and table["alpha_error"].max() <= 0.04
+    assert table["shape_error"].median() <= 0.011 and table["shape_error"].max() <= 0.04
+    assert table["alpha_error"].median() <= 0.009 and table["alpha_error"].max() <= 0.04
 
 
 def test_varied_specimens_from_nine_pairs_with_their_error_bars():
     runs = [inverted(name, 9) for name in [*specimens.OTHER_REFERENCES, *specimens.VARIED]]
     table = pd.DataFrame([scores(*run) for run in runs])
-    assert table["shape_error"].median() <= 0.01 and table["shape_error"].max() <= 0.03
-    assert table["alpha_error"].median() <= 0.015 and table["alpha_error"].max() <= 0.04
-    assert table["normal_coverage"].mean() >= 0.85 and table["alpha_coverage"].mean() >= 0.85
-    assert table["normal_std"].median() <= 0.01
+    assert table["shape_error"].median() <= 0.0017 and table["shape_error"].max() <= 0.024
+    assert table["alpha_error"].median() <= 0.0045 and table["alpha_error"].max() <= 0.015
+    assert table["normal_coverage"].mean() >= 0.97 and table["alpha_coverage"].mean() >= 0.95
+    assert table["normal_std"].median() <= 0.0009
     assert [result.summary["warnings"] for result, _ in runs] == [[]] * len(runs)
 
 
@@ -30,7 +30,7 @@ def test_varied_specimens_from_nine_pairs_with_their_error_bars():
 def test_the_thinnest_wall_is_under_the_deepest_pit(name, thickness, angle):
     result, _ = inverted(name, 9, seed=1)
     wall = result.summary["min_wall"]
-    assert wall["thickness"] == pytest.approx(thickness, abs=0.002)
+    assert wall["thickness"] == pytest.approx(thickness, abs=0.001)
     assert wall["low"] < wall["thickness"] < wall["high"]
     assert wall["x"] + 1j * wall["y"] == pytest.approx((1 - thickness) * np.exp(1j * angle), abs=0.02)
     assert result.tables["wall"]["thickness"].min() == wall["thickness"]
@@ -53,17 +53,26 @@ def test_jitter_in_the_coordinates_hardly_moves_a_dent():
     assert accuracy.shape_error(ffkv.invert(surveyed).boundary, ffkv.invert(data).boundary) <= 3e-3
 
 
-@pytest.mark.parametrize("parameters", [dense_on_one_side(), even(32), even(16)], ids=["uneven", "32", "16"])
-def test_uneven_and_few_sensors(parameters):
-    found = scores(*with_sensors("A3-B3", 7, parameters))
-    assert found["shape_error"] <= 0.05 and found["alpha_error"] <= 0.05
+@pytest.mark.parametrize(
+    ("parameters", "pairs", "shape", "alpha"),
+    [
+        (dense_on_one_side(), 7, 0.012, 0.024),
+        (even(32), 9, 0.024, 0.038),
+        (even(32), 7, 0.05, 0.05),
+        (even(16), 7, 0.05, 0.05),
+    ],
+    ids=["uneven", "32", "32, fewer pairs", "16"],
+)
+def test_uneven_and_few_sensors(parameters, pairs, shape, alpha):
+    found = scores(*with_sensors("A3-B3", pairs, parameters))
+    assert found["shape_error"] <= shape and found["alpha_error"] <= alpha
 
 
 def test_bands_and_errors_follow_the_noise():
     exact, usual, loud = (scores(*inverted("A3-B3", 3, level=level)) for level in (0, 0.005, 0.05))
     assert exact["shape_error"] <= usual["shape_error"] and exact["alpha_error"] <= usual["alpha_error"]
     assert exact["normal_std"] < usual["normal_std"] < loud["normal_std"] / 2
-    assert exact["normal_coverage"] >= 0.85 and loud["shape_error"] < 0.1
+    assert exact["normal_coverage"] >= 0.85 and loud["shape_error"] < 0.058
 
 
 def test_noise_on_the_voltages_widens_the_bands_without_a_warning():

@@ -41,6 +41,11 @@ def test_the_pit_is_found(changes):
     assert not result.summary["warnings"]
 
 
+def test_a_rig_without_faults():
+    found = scores(*rig_inverted())
+    assert found["shape_error"] < 0.012 * 0.05 and found["alpha_error"] < 0.036 and found["wall_error"] < 0.0036 * 0.05
+
+
 def test_gain_errors_drift_and_dead_electrodes():
     result, truth = rig_inverted(FAULTS)
     found, summary = scores(result, truth), result.summary

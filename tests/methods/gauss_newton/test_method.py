@@ -7,7 +7,9 @@ import pytest
 import ffkv
 from ffkv.data.files.measurements import read_measurements
 from ffkv.geometry import accuracy, polygons
+from ffkv.methods.gauss_newton.hole import Hole
 from ffkv.methods.gauss_newton.method import GaussNewton
+from ffkv.methods.gauss_newton.strategy import Strategy
 from ffkv.models.response import MeshingError, ResponseModel
 from ffkv.settings import Settings
 from tests.support import specimens
@@ -39,6 +41,19 @@ def test_two_holes_fit_far_worse_than_the_noise():
     result = ffkv.invert(specimens.noisy(one.assign(**both), 0.005, 0))
     assert any("far worse than the noise" in warning for warning in result.summary["warnings"])
     assert polygons.is_simple(result.boundary[["x", "y"]].to_numpy())
+
+
+def test_a_poor_first_attempt_is_followed_by_a_second(monkeypatch):
+    freed, starts = Strategy._freed, []
+
+    def first_start_is_a_far_speck(strategy, fit):
+        starts.append(fit)
+        speck = Hole.circle([-0.8, 0], 0.02, 1e-4).with_modes(1, 0)
+        return strategy._optimiser.evaluate(speck, np.empty(0)) if len(starts) == 1 else freed(strategy, fit)
+
+    monkeypatch.setattr(Strategy, "_freed", first_start_is_a_far_speck)
+    result, truth = inverted("kite", 9)
+    assert result.history["attempt"].iloc[-1] == 2 and accuracy.shape_error(result.boundary, truth) < 0.01
 
 
 def test_a_boundary_that_is_all_corners_is_refused():

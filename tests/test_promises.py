@@ -1,0 +1,48 @@
+"""What a release offered stays. `results/stored/` holds its names and its runs, as that release wrote them."""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+import ffkv
+from ffkv.case import Case
+from ffkv.cli.dispatch import app
+from ffkv.data.layout import Layout
+from ffkv.schema import _keys
+
+STORED = Path(__file__).parent / "results" / "stored"
+SURFACE = json.loads((STORED / "1-surface.json").read_text())
+
+
+def dotted(values, prefix=""):
+    for key, value in values.items():
+        yield prefix + key
+        if isinstance(value, dict):
+            yield from dotted(value, f"{prefix}{key}.")
+
+
+@pytest.mark.parametrize(("name", "parameters"), SURFACE["calls"].items())
+def test_calls_keep_their_parameters(name, parameters):
+    assert name in ffkv.__all__
+    assert [each for each in inspect.signature(getattr(ffkv, name)).parameters if each in parameters] == parameters
+
+
+@pytest.mark.parametrize(("command", "options"), SURFACE["commands"].items())
+def test_commands_keep_their_options(command, options):
+    assert set(options) <= {name for argument in app[command].assemble_argument_collection() for name in argument.names}
+
+
+def test_files_keep_their_keys():
+    assert set(SURFACE["case"]) <= set(_keys(Case)) and set(SURFACE["layout"]) <= set(_keys(Layout))
+
+
+@pytest.mark.parametrize("name", ["1-paper", "1-gauss-newton", "1-electrodes"])
+def test_a_repeated_run_has_every_file_column_and_key_that_it_had(tmp_path, name):
+    then, now = ffkv.load(STORED / name), ffkv.invert(STORED / name, out=tmp_path, figures=False)
+    assert all((tmp_path / path.relative_to(then.folder)).exists() for path in then.folder.rglob("*"))
+    assert set(dotted(then.summary)) <= set(dotted(now.summary))
+    before, after = (run.tables | {"boundary": run.boundary, "history": run.history} for run in (then, now))
+    for key, table in before.items():
+        assert list(after[key])[: table.shape[1]] == list(table)
