@@ -21,6 +21,7 @@ lint: .venv/dev
 	$(VENV_PYTHON) -m ruff check
 	$(VENV_PYTHON) -m ruff format --check
 	$(VENV_PYTHON) -m mypy
+	$(VENV_PYTHON) -c 'from importlinter.cli import lint_imports_command as lint; lint()' --no-cache
 
 bench: .venv/dev
 	@$(VENV_PYTHON) -m compileall -q ffkv # as pip does, so that no timed run compiles the package

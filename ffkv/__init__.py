@@ -3,13 +3,13 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ffkv.errors import ComputationError, InputError
+from ffkv.base.errors import ComputationError, InputError
+from ffkv.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from ffkv.api import invert, load, resume, run, simulate, sweep
     from ffkv.results.result import Result
 
-__version__ = "0.1.0"
 __all__ = ["ComputationError", "InputError", "Result", "invert", "load", "resume", "run", "simulate", "sweep"]
 
 

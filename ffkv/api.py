@@ -7,11 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from ffkv.errors import InputError
+from ffkv.base import output
+from ffkv.base.errors import InputError
+from ffkv.base.stored import plain
 from ffkv.results import folder as folders
 from ffkv.results.result import Result
-from ffkv.results.stored import plain
-from ffkv.runs import execute, jobs, output
+from ffkv.runs import execute, jobs, kinds
 from ffkv.runs.execute import Callback
 from ffkv.runs.jobs import Table
 from ffkv.runs.threads import one_blas_thread
@@ -89,8 +90,8 @@ def invert(
                 raise InputError(f"{data} holds data that are already read, so the options for reading do not apply")
             job = jobs.repeated(folders.stored_job(Path(data)), **options)
         else:
-            options |= {"electrodes": electrodes, "reference": reference, "dead": dead, "flip_flux": flip_flux}
-            job = jobs.data_job(data, **options)
+            layout = None if electrodes is None else os.fspath(electrodes)
+            job = jobs.data_job(kinds.Sources(data, layout, reference, tuple(dead), flip_flux), **options)
         return execute.execute(job, folder, force=force, callback=callback, figures=figures)
 
 
@@ -107,20 +108,18 @@ def simulate(
     force: bool = False,
 ) -> pd.DataFrame:
     """A case's measurements: x, y, f1, g1, …, or its electrodes' readings. They are written only if `out` is given."""
-    from ffkv.data.files.writing import simulated_files, to_frame
-
     options = {"noise": noise, "seed": seed, "noise_kind": noise_kind, "noise_on": noise_on, "inputs": inputs}
     specimen, path = jobs.changed_case(os.fspath(case), settings=settings, **options), _optional(out)
     if path is not None:
         output.check_file_free(path, force, source=Path(case))
     with one_blas_thread():
         data = jobs.case_data(specimen)
-    files = {} if path is None else simulated_files(data, path)
+    files = {} if path is None else kinds.simulated_files(data, path)
     for name in files:
         output.check_file_free(name, force, source=Path(case))
     for name, text in files.items():
         output.write_atomically(name, text)
-    return to_frame(data)
+    return kinds.of_data(data).table(data)
 
 
 def load(folder: Place) -> Result:

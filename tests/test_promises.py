@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import ffkv
-from ffkv.case import Case
+from ffkv.base.schema import _keys
+from ffkv.cases.case import Case
 from ffkv.cli.dispatch import app
 from ffkv.data.layout import Layout
-from ffkv.schema import _keys
 
 STORED = Path(__file__).parent / "results" / "stored"
 SURFACE = json.loads((STORED / "1-surface.json").read_text())

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator, Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 import ffkv
+from ffkv.base.errors import ComputationError, InputError
 from ffkv.cli import runs, studies, system
 from ffkv.cli.printing import say
-from ffkv.errors import ComputationError, InputError
 
 app = App(
     name="ffkv",

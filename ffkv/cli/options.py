@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter, Token
 
-from ffkv.errors import InputError
+from ffkv.base.errors import InputError
 
 
 def _path(_: object, tokens: list[Token]) -> Path:

@@ -6,9 +6,9 @@ from typing import Annotated
 from cyclopts import Parameter
 
 import ffkv
+from ffkv.base.errors import ComputationError
 from ffkv.cli import options as o
 from ffkv.cli.printing import Meter, resumable, show_folder, show_study
-from ffkv.errors import ComputationError
 
 
 def sweep(
@@ -46,7 +46,7 @@ def paper(
 
 def report(folder: Annotated[o.Place, Parameter(help="The folder of a run, a sweep or `ffkv paper`.")], /) -> None:
     """Rebuild the tables, figures and report from stored runs."""
-    from ffkv.results.report import rebuild
+    from ffkv.studies.rebuild import rebuild
 
     rebuild(folder)
     show_folder(folder)

@@ -2,8 +2,8 @@
 
 import tomllib
 
-from ffkv.errors import ComputationError
-from ffkv.shipped import CASES
+from ffkv.base.errors import ComputationError
+from ffkv.base.shipped import CASES
 
 
 def cases() -> None:

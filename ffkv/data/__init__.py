@@ -1,1 +1,1 @@
-"""Measurements: simulated, made noisy, read and written."""
+"""Measurements and recordings as values, with their readers and writers."""

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
-from ffkv.arrays import Floats, Ints
+from ffkv.base.arrays import Floats, Ints
+from ffkv.base.values import storable
 
 
+@storable
 @dataclass(frozen=True, eq=False)
 class Rig:
     outer: Floats  # (n, 2) points of the outer boundary, anticlockwise; OuterBoundary joins them
@@ -16,6 +18,7 @@ class Rig:
     length_unit: str = ""
 
 
+@storable
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Reading i is probes[:, probe[i]] · U, where U are the electrodes' voltages under currents[:, drive[i]]."""
@@ -27,9 +30,17 @@ class Recording:
     voltages: Floats  # (readings,) NaN where missing
 
 
+@storable
 @dataclass(frozen=True, eq=False)
 class ElectrodeData:
     rig: Rig
     recording: Recording
     reference: Recording | None = None  # the body without a hole; same patterns and order as `recording`
-    notes: tuple[str, ...] = ()  # what the reader has to tell the user; they become warnings
+    notes: tuple[str, ...] = ()
+
+    voltage_unit = ""
+    pairs = None
+
+    @property
+    def length_unit(self) -> str:
+        return self.rig.length_unit

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ffkv.arrays import Floats, Ints
-from ffkv.geometry import polygons
+from ffkv.base.arrays import Floats, Ints
+from ffkv.geometry.plane import polygons
 
 _SIGNIFICANCE = 5  # standard deviations
 _NEGLIGIBLE = 1e-4  # a flux this small, beside f / radius, is a solver's or an instrument's zero

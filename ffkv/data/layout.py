@@ -8,15 +8,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ffkv import limits
-from ffkv.arrays import Floats
+from ffkv.base import limits, units
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
+from ffkv.base.schema import CurveFormula, Points, Positive, Real, Section, validate
+from ffkv.base.toml import read_toml
 from ffkv.data.electrodes import Rig
-from ffkv.data.files import units
-from ffkv.data.files.toml import read_toml
-from ffkv.errors import InputError
-from ffkv.geometry import polygons
-from ffkv.geometry.curve import check_one_form, even_parameters
-from ffkv.schema import CurveFormula, Points, Positive, Real, Section, validate
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.curve import check_one_form, even_parameters
 
 OUTLINE_POINTS = 256
 FEWEST_ELECTRODES = 4
@@ -176,7 +175,9 @@ class _Ruler:
     """Turns angles into places on the boundary, and back."""
 
     def __init__(self, outer: Floats) -> None:
-        from ffkv.geometry.outer import OuterBoundary  # brings in scipy, which a case without electrodes can spare
+        from ffkv.geometry.plane.outer import (
+            OuterBoundary,  # brings in scipy, which a case without electrodes can spare
+        )
 
         self._boundary = OuterBoundary(outer)
         self.length = self._boundary.length

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ffkv.arrays import Floats
+from ffkv.base.arrays import Floats
+from ffkv.base.values import storable
 
 
+@storable
 @dataclass(frozen=True, eq=False)
 class Measurements:
     points: Floats  # (sensors, 2), anticlockwise, the first not repeated
@@ -16,7 +18,7 @@ class Measurements:
     g_std: Floats | None = None
     length_unit: str = ""
     voltage_unit: str = ""
-    notes: tuple[str, ...] = ()  # what the reader has to tell the user; they become warnings
+    notes: tuple[str, ...] = ()
 
     @property
     def pairs(self) -> int:

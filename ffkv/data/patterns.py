@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffkv.arrays import Floats, Ints
+from ffkv.base.arrays import Floats, Ints
 from ffkv.data.electrodes import Recording, Rig
 
 _IMBALANCE = 0.02  # of the current that goes in: an instrument's own error, or rounding

@@ -11,9 +11,10 @@ from pathlib import Path
 
 import platformdirs
 
-from ffkv.errors import ComputationError
+from ffkv.base.errors import ComputationError
 from ffkv.freefem.group import ProcessGroup
-from ffkv.freefem.locate import Installation, introduce
+from ffkv.freefem.installation import Installation
+from ffkv.freefem.introduction import introduce
 
 CHANNEL, VERSION = "conda-forge", "4.13"
 _PATIENCE = 3600  # seconds for the download

@@ -2,23 +2,13 @@
 
 import functools
 import os
-import re
 import shutil
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
-from ffkv.errors import FreeFemError, InputError
-from ffkv.freefem.patience import fixed_patience, retrying
-
-_INTRODUCTION = 'cout << "ffkv: " << version << " " << ARGV[0] << endl;'
-
-
-@dataclass(frozen=True)
-class Installation:
-    executable: Path
-    origin: str  # how it was found
-    version: str = ""
-    plugins: Path | None = None  # the folder of a working plugin for binary pipes; without one, numbers go as text
+from ffkv.base.errors import FreeFemError, InputError
+from ffkv.freefem.installation import Installation
+from ffkv.freefem.introduction import introduce
 
 
 def find_freefem() -> Installation:
@@ -60,20 +50,3 @@ def _with_plugins(bare: Installation, program: Path) -> Installation | None:
                 if error.script is not None:
                     error.script.unlink()
     return None
-
-
-def introduce(installation: Installation, preamble: str = "") -> tuple[str, str]:
-    """The version and the path that FreeFem++ gives for itself."""
-    from ffkv.freefem.runner import Runner
-
-    def ask() -> str:
-        with Runner(preamble + _INTRODUCTION, installation) as runner:
-            runner.run(fixed_patience() or 60)
-            return runner.output()
-
-    answer = re.search(r"^ffkv: (\S+) (.*)$", retrying(ask), re.MULTILINE)
-    if answer is None:
-        raise FreeFemError(
-            f"{installation.executable} (from {installation.origin}) is not FreeFem++: a test script printed nothing"
-        )
-    return answer[1], answer[2]

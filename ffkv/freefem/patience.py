@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable
 from typing import TypeVar
 
-from ffkv.errors import InputError, WorkerLostError
+from ffkv.base.errors import InputError, WorkerLostError
 
 REPLACEMENTS = 5
 

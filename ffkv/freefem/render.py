@@ -7,7 +7,7 @@ from typing import Any
 
 import jinja2
 
-from ffkv.shipped import TEMPLATES
+from ffkv.base.shipped import TEMPLATES
 
 
 def request_code(name: str) -> int:

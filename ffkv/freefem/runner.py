@@ -14,14 +14,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ffkv.errors import ComputationError, FreeFemError, WorkerLostError
+from ffkv.base.errors import ComputationError, FreeFemError, WorkerLostError
 from ffkv.freefem.binding import import_pyfreefem
 from ffkv.freefem.group import ProcessGroup
+from ffkv.freefem.installation import Installation
 
 if TYPE_CHECKING:
     from pyfreefem import FreeFemRunner
-
-    from ffkv.freefem.locate import Installation
 else:
     FreeFemRunner = import_pyfreefem().FreeFemRunner
 
@@ -33,7 +32,7 @@ _STOPPED_SECONDS = 3  # long enough for a scheduler that suspends and wakes a jo
 class Runner(FreeFemRunner):
     """One script in a scratch folder, `self.folder`, which is its working directory until `close`."""
 
-    def __init__(self, script: str, installation: "Installation") -> None:
+    def __init__(self, script: str, installation: Installation) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="ffkv-", ignore_cleanup_errors=True)
         self.folder = Path(self._scratch.name)
         # Without the blank lines, pyfreefem takes a script of one line for a file's name.

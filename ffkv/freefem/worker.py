@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ffkv.arrays import Floats
+from ffkv.base.arrays import Floats
 from ffkv.freefem.locate import find_freefem
 from ffkv.freefem.patience import fixed_patience
 from ffkv.freefem.render import render, request_code

@@ -6,17 +6,11 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
-from ffkv.arrays import Floats, Ints
+from ffkv.base.arrays import Floats
+from ffkv.geometry.mesh import MeshFields
 
 Row = dict[str, float]
 Snapshot = dict[str, np.ndarray]  # numbers only, so that loading one runs no code
-
-
-@dataclass(frozen=True)
-class MeshFields:
-    points: Floats
-    cells: Ints
-    fields: dict[str, Floats]
 
 
 @dataclass(frozen=True)
@@ -28,10 +22,11 @@ class Outcome:
     summary: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     mesh: MeshFields | None = None
+    covariance: Floats | None = None  # of the rows of the table "unknowns"
 
 
 class Method(Protocol):
-    """Built from `(data, settings)`, which checks them and starts no process. `start` or `restore` comes next.
+    """Built from the data and the settings, which checks them and starts no process. `start` or `restore` comes next.
 
     A method restored from a snapshot goes on exactly as the one that made it.
     """

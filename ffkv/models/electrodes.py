@@ -1,78 +1,92 @@
 """The complete electrode model, for a body of unit conductivity."""
 
 import itertools
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import shapely
 
-from ffkv.arrays import Floats
-from ffkv.geometry import polygons
-from ffkv.geometry.outer import OuterBoundary
-from ffkv.models.response import InnerBoundary, ResponseModel
+from ffkv.base.arrays import Bools, Floats
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.outer import OuterBoundary
+from ffkv.models.response import Body, InnerBoundary, ResponseModel
+
+_SAME_PLACE = 1e-4  # a corner this near an electrode's end needs no vertex of its own
+_GRADING = 0.7  # the edges at an electrode's ends are shorter than the mean by this share
+_EDGE_SLACK = 0.05  # of an edge, so that rounding adds none
+# The guides' length in spacings; and in their own lengths, their depth below the boundary and the room left for a hole.
+_GUIDE_LENGTH, _GUIDE_DEPTH, _GUIDE_ROOM = 1.1, 1.8, 0.8
+_FEWEST_GUIDES = 8  # a smaller ring leaves too little inside it to matter
+
+
+class ElectrodeMesh:
+    """The outer boundary with at least `least_edges` on each electrode and gap, shortest at their ends."""
+
+    def __init__(self, outer: OuterBoundary, centres: Floats, widths: Floats, spacing: float, least_edges: int) -> None:
+        length = outer.length
+        ends = np.concatenate([centres - widths / 2, centres + widths / 2]) % length
+        apart = np.abs((outer.corners[:, None] - ends + length / 2) % length - length / 2).min(axis=1)
+        breaks = np.sort(np.concatenate([ends, outer.corners[apart > _SAME_PLACE] % length]))
+        pieces = itertools.pairwise([*breaks, breaks[0] + length])
+        arcs = np.concatenate([_graded(a, b, spacing, least_edges) for a, b in pieces])
+        middles = arcs + np.diff(arcs, append=arcs[0] + length) / 2
+        covered = np.abs((middles - centres[:, None] + length / 2) % length - length / 2) < widths[:, None] / 2
+        self.unknowns = np.stack([covered | np.roll(covered, 1, axis=1), covered], axis=2).reshape(len(covered), -1)
+        self.polygon = outer.nodes(arcs)
+        owners = np.where(covered.any(axis=0), covered.argmax(axis=0), -1.0)
+        self.request = owners, polygons.with_middles(self.polygon)
+        self._guide_length = _GUIDE_LENGTH * spacing
+        self._guides = _ring_of_edges(self.polygon, self._guide_length)
+
+    def guides_clear_of(self, holes: tuple[InnerBoundary, ...]) -> Floats:
+        guides = self._guides
+        for hole in holes:
+            distances = shapely.distance(shapely.linestrings(guides), shapely.Polygon(hole.points))
+            guides = guides[distances > _GUIDE_ROOM * self._guide_length]
+        return guides
+
+
+@dataclass(frozen=True, eq=False)
+class ElectrodeStates:
+    """The states on the outer boundary: their values, their moments, and the moments of 1."""
+
+    body: Body
+    traces: Floats
+    moments: Floats
+    weights: Floats
+    unknowns: Bools  # (electrode, unknown): which lie on which
+    impedances: Floats
+
+    @cached_property
+    def admittance(self) -> Floats:
+        """The currents into the electrodes, a column for each state. What they do not sum to goes into the hole."""
+        return (np.diag(self.unknowns @ self.weights) - self.unknowns @ self.moments.T) / self.impedances[:, None]
+
+    @cached_property
+    def resistance(self) -> Floats:
+        return resistance(self.admittance, has_hole=bool(self.body.holes))
+
+    def contact_sensitivities(self) -> Floats:
+        """(electrode, state, partner): the admittance's derivatives by each log contact impedance."""
+        derivatives = []
+        for own, unknowns, impedance in zip(np.eye(len(self.traces)), self.unknowns, self.impedances, strict=True):
+            drops = self.traces[:, unknowns] - own[:, None]
+            moments = self.moments[:, unknowns] - own[:, None] * self.weights[unknowns]
+            derivatives.append(-drops @ moments.T / impedance)
+        return np.array(derivatives)
 
 
 class ElectrodeModel(ResponseModel):
     """State l, which is also partner l, has unit voltage on electrode l and none on the others."""
 
-    def __init__(self, outer: OuterBoundary, centres: Floats, widths: Floats) -> None:
-        super().__init__("electrode_worker.edp.j2", electrodes=len(centres))
-        self._boundary, self._centres, self._widths = outer, centres, widths
+    def __init__(self, electrodes: int) -> None:
+        super().__init__("electrode_worker.edp.j2", electrodes=electrodes)
 
-    def set_mesh(self, spacing: float, least_edges: int) -> Floats:
-        """Give each electrode and gap at least `least_edges`, shortest at its ends. Returns the outer polygon."""
-        length = self._boundary.length
-        ends = np.concatenate([self._centres - self._widths / 2, self._centres + self._widths / 2]) % length
-        apart = np.abs((self._boundary.corners[:, None] - ends + length / 2) % length - length / 2).min(axis=1)
-        breaks = np.sort(np.concatenate([ends, self._boundary.corners[apart > 1e-4] % length]))
-        pieces = itertools.pairwise([*breaks, breaks[0] + length])
-        arcs = np.concatenate([_graded(a, b, spacing, least_edges) for a, b in pieces])
-        middles = arcs + np.diff(arcs, append=arcs[0] + length) / 2
-        covered = (
-            np.abs((middles - self._centres[:, None] + length / 2) % length - length / 2) < self._widths[:, None] / 2
-        )
-        self._unknowns = np.stack([covered | np.roll(covered, 1, axis=1), covered], axis=2).reshape(len(covered), -1)
-        polygon = self._boundary.nodes(arcs)
-        self._set_outer(np.where(covered.any(axis=0), covered.argmax(axis=0), -1), polygons.with_middles(polygon))
-        self._guide_length = 1.1 * spacing
-        self._guides = _ring_of_edges(polygon, self._guide_length)
-        return polygon
-
-    def admittance(self, inner: InnerBoundary, contact_impedances: Floats) -> Floats:
-        """The currents into the electrodes, a column for each state. What they do not sum to goes into the hole."""
-        answer = self._solve(inner, 1 / contact_impedances, self._guides_clear_of(inner))
-        self._traces, self._moments, self._weights = answer[:-1:2], answer[1:-1:2], answer[-1]
-        self._impedances = contact_impedances
-        return (np.diag(self._unknowns @ self._weights) - self._unknowns @ self._moments.T) / contact_impedances[
-            :, None
-        ]
-
-    def contact_sensitivities(self) -> Floats:
-        """(electrode, state, partner): the admittance's derivatives by each log contact impedance."""
-        derivatives = []
-        for electrode, (own, unknowns) in enumerate(zip(np.eye(len(self._traces)), self._unknowns, strict=True)):
-            drops = self._traces[:, unknowns] - own[:, None]
-            moments = self._moments[:, unknowns] - own[:, None] * self._weights[unknowns]
-            derivatives.append(-drops @ moments.T / self._impedances[electrode])
-        return np.array(derivatives)
-
-    def _guides_clear_of(self, inner: InnerBoundary) -> Floats:
-        if not len(inner.points):
-            return self._guides
-        distances = shapely.distance(shapely.linestrings(self._guides), shapely.Polygon(inner.points))
-        return self._guides[distances > 0.8 * self._guide_length]
-
-
-def _ring_of_edges(outer: Floats, length: float) -> Floats:
-    """(edge, end, 2): long edges a little way inside, or the electrodes' short ones would fill the whole body."""
-    edges = [np.empty((0, 2, 2))]
-    for ring in shapely.get_exterior_ring(shapely.get_parts(shapely.Polygon(outer).buffer(-1.8 * length))):
-        if (count := int(ring.length / length)) >= 8:
-            points = shapely.get_coordinates(
-                shapely.line_interpolate_point(ring, np.arange(count) / count, normalized=True)
-            )
-            if polygons.is_simple(points) and polygons.clearance(points, outer) > length / 2:
-                edges.append(np.stack([points[:-1], points[1:]], axis=1))  # left open: a closed ring makes a hole
-    return np.concatenate(edges)
+    def states(self, mesh: ElectrodeMesh, holes: tuple[InnerBoundary, ...], impedances: Floats) -> ElectrodeStates:
+        body = Body(mesh.request, holes, (1 / impedances, mesh.guides_clear_of(holes)))
+        answer = self.solve(body)
+        return ElectrodeStates(body, answer[:-1:2], answer[1:-1:2], answer[-1], mesh.unknowns, impedances)
 
 
 def resistance(admittance: Floats, has_hole: bool) -> Floats:
@@ -82,8 +96,21 @@ def resistance(admittance: Floats, has_hole: bool) -> Floats:
     return np.linalg.solve(admittance + ground, np.eye(count) - 1 / count)
 
 
+def _ring_of_edges(outer: Floats, length: float) -> Floats:
+    """(edge, end, 2): long edges a little way inside, or the electrodes' short ones would fill the whole body."""
+    edges = [np.empty((0, 2, 2))]
+    for ring in shapely.get_exterior_ring(shapely.get_parts(shapely.Polygon(outer).buffer(-_GUIDE_DEPTH * length))):
+        if (count := int(ring.length / length)) >= _FEWEST_GUIDES:
+            points = shapely.get_coordinates(
+                shapely.line_interpolate_point(ring, np.arange(count) / count, normalized=True)
+            )
+            if polygons.is_simple(points) and polygons.clearance(points, outer) > length / 2:
+                edges.append(np.stack([points[:-1], points[1:]], axis=1))  # left open: a closed ring makes a hole
+    return np.concatenate(edges)
+
+
 def _graded(start: float, end: float, spacing: float, least_edges: int) -> Floats:
     """The current is all but singular at an electrode's ends, so the edges shrink towards them."""
-    edges = max(least_edges, int(np.ceil((end - start) / spacing - 0.05)))
+    edges = max(least_edges, int(np.ceil((end - start) / spacing - _EDGE_SLACK)))
     even = np.arange(edges) / edges
-    return start + (end - start) * (even - 0.7 * np.sin(2 * np.pi * even) / (2 * np.pi))
+    return start + (end - start) * (even - _GRADING * np.sin(2 * np.pi * even) / (2 * np.pi))

@@ -1,8 +1,16 @@
 """The fluxes that given voltages drive through the outer boundary, as moments against test functions."""
 
-from ffkv.arrays import Floats
-from ffkv.geometry import polygons
-from ffkv.models.response import InnerBoundary, ResponseModel
+from ffkv.base.arrays import Floats
+from ffkv.geometry.plane import polygons
+from ffkv.models.response import Body, InnerBoundary, ResponseModel
+
+
+class FluxMesh:
+    """`inputs` and `tests` have a row for each vertex and edge middle in turn, and a column for each function."""
+
+    def __init__(self, polygon: Floats, inputs: Floats, tests: Floats) -> None:
+        self.polygon, self.tests = polygon, tests
+        self.request = polygons.with_middles(polygon), inputs.T, tests.T
 
 
 class FluxModel(ResponseModel):
@@ -11,11 +19,7 @@ class FluxModel(ResponseModel):
     def __init__(self) -> None:
         super().__init__("flux_worker.edp.j2")
 
-    def set_outer(self, polygon: Floats, inputs: Floats, tests: Floats) -> None:
-        """`inputs` and `tests` have a row for each vertex and edge middle in turn, and a column for each function."""
-        self._tests = tests
-        self._set_outer(polygons.with_middles(polygon), inputs.T, tests.T)
-
-    def moments(self, inner: InnerBoundary) -> Floats:
-        """(input, test function)"""
-        return self._solve(inner) @ self._tests
+    def moments(self, mesh: FluxMesh, holes: tuple[InnerBoundary, ...]) -> tuple[Floats, Body]:
+        """(input, test function), and the body to ask for their derivatives."""
+        body = Body(mesh.request, holes)
+        return self.solve(body) @ mesh.tests, body

@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ffkv.arrays import Floats
-from ffkv.case import Curve, Truth
-from ffkv.errors import ComputationError
-from ffkv.formula import Formula
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import ComputationError
+from ffkv.base.formula import Formula
 from ffkv.freefem.locate import find_freefem
 from ffkv.freefem.patience import fixed_patience
 from ffkv.freefem.render import render
-from ffkv.geometry import polygons
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.curve import Curve, Truth
 
 
 def anticlockwise_parameters(curve: Curve, count: int) -> Floats:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ffkv.arrays import Floats, Ints
+from ffkv.base.arrays import Floats, Ints
 from ffkv.freefem.worker import Worker
 
 _SAVED = (

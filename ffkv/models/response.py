@@ -5,67 +5,80 @@ from typing import Any
 
 import numpy as np
 
-from ffkv.arrays import Floats, Ints
-from ffkv.errors import ComputationError
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import ComputationError
 from ffkv.freefem.worker import Worker
+from ffkv.geometry.mesh import MeshFields
 
 
 @dataclass(frozen=True, eq=False)
 class InnerBoundary:
-    """The hole as it is meshed: an anticlockwise polygon, with α and the curvature (1/r on a circle) at each vertex."""
+    """A hole as it is meshed: an anticlockwise polygon, with α and the curvature (1/r on a circle) at each vertex."""
 
     points: Floats
     alpha: Floats
     curvature: Floats
 
 
-NO_HOLE = InnerBoundary(np.empty((0, 2)), np.empty(0), np.empty(0))
-
-
 class MeshingError(ComputationError):
     """FreeFem++ could not mesh the body."""
 
 
+@dataclass(frozen=True, eq=False)
+class Body:
+    """All that a solve depends on."""
+
+    outer: tuple[Floats, ...]  # the arrays of the template's request "outer"
+    holes: tuple[InnerBoundary, ...]
+    more: tuple[Floats, ...] = ()  # what its request "solve" takes after the hole
+
+
 class ResponseModel:
-    """Keeps the states of the last solve, which `sensitivities` and `fields` refer to."""
+    """Every answer is for the body that it is asked about. The last one's states are kept, which only saves time."""
 
     def __init__(self, template: str, **values: Any) -> None:
         self._template, self._values = template, values
         self._worker: Worker | None = None
-        self._outer: tuple[Floats, ...] = ()
-        self._outer_is_sent = False
-        self._inner = NO_HOLE
+        self._outer: tuple[Floats, ...] | None = None
+        self._solved: Body | None = None
 
-    def sensitivities(self) -> Floats:
-        """(state, partner, 2, vertex): the derivatives by each vertex's move out of the hole, and by its log α."""
+    def solve(self, body: Body) -> Floats:
+        self._solved = None
+        if self._outer is not body.outer:
+            self._call("outer", *body.outer)
+            self._outer = body.outer
+        # The templates mesh one hole, and take empty arrays for none.
+        ((points, alpha),) = [(hole.points, hole.alpha) for hole in body.holes] or [(np.empty(0), np.empty(0))]
+        answer = self._call("solve", points, alpha, *body.more)
+        if not answer:
+            raise MeshingError("FreeFem++ could not mesh the body")
+        self._solved = body
+        return np.array(answer)
+
+    def sensitivities(self, body: Body) -> Floats:
+        """(state, partner, nodal value): the derivatives by each vertex's move out of the hole, then by its log α."""
+        (hole,) = body.holes
         # FreeFem++'s normal points into the hole, which turns the signs of both the curvature and the move.
-        answer = self._call("sensitivities", -self._inner.curvature)
-        derivatives = np.array(answer).reshape(len(answer), -1, 2, len(self._inner.points))
-        derivatives[:, :, 0] *= -1
+        answer = self._ask_about(body, "sensitivities", -hole.curvature)
+        derivatives = np.array(answer).reshape(len(answer), -1, 2 * len(hole.points))
+        derivatives[:, :, : len(hole.points)] *= -1
         return derivatives
 
-    def fields(self) -> tuple[Floats, Ints, Floats]:
-        """The mesh's vertices and triangles, and a row for each state at the vertices."""
-        vertices, triangles, *states = self._call("fields")
-        return vertices.reshape(-1, 2), triangles.reshape(-1, 3).astype(int), np.array(states)
+    def fields(self, body: Body, weights: Floats) -> MeshFields:
+        """The mesh, with a field for each row of `weights`, which combine the states."""
+        vertices, triangles, *states = self._ask_about(body, "fields")
+        named = {f"u{k + 1}": field for k, field in enumerate(weights @ np.array(states))}
+        return MeshFields(vertices.reshape(-1, 2), triangles.reshape(-1, 3).astype(int), named)
 
     def close(self) -> None:
         if self._worker is not None:
             self._worker.close()
-        self._worker, self._outer_is_sent = None, False
+        self._worker = self._outer = self._solved = None
 
-    def _set_outer(self, *arrays: Floats) -> None:
-        self._outer, self._outer_is_sent = arrays, False
-
-    def _solve(self, inner: InnerBoundary, *arrays: Floats) -> Floats:
-        if not self._outer_is_sent:
-            self._call("outer", *self._outer)
-            self._outer_is_sent = True
-        self._inner = inner
-        answer = self._call("solve", inner.points, inner.alpha, *arrays)
-        if not answer:
-            raise MeshingError("FreeFem++ could not mesh the body")
-        return np.array(answer)
+    def _ask_about(self, body: Body, request: str, *arrays: Floats) -> list[Floats]:
+        if self._solved is not body:
+            self.solve(body)
+        return self._call(request, *arrays)
 
     def _call(self, request: str, *arrays: Floats) -> list[Floats]:
         if self._worker is None:

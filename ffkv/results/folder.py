@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ffkv.errors import InputError
-from ffkv.job import Job
+from ffkv.base.errors import InputError
+from ffkv.base.output import is_unfinished, write_atomically
+from ffkv.base.stored import pack, reading, unpack, versioned
+from ffkv.results.job import Job
+from ffkv.results.job_file import job_bytes, read_job
 from ffkv.results.result import Result
-from ffkv.results.stored import reading, versioned
 from ffkv.results.vtk import vtk_bytes
-from ffkv.runs.job_file import job_bytes, read_job
-from ffkv.runs.output import is_unfinished, write_atomically
 
-SUMMARY, JOB = "summary.json", "job.npz"
+SUMMARY, JOB, COVARIANCE = "summary.json", "job.npz", "covariance.npz"
 _SUMMARY_TYPES = {"name": str, "method": str, "stop_reason": str, "warnings": list, "settings": dict, "tables": list}
 
 
@@ -35,6 +35,8 @@ def save(result: Result, folder: Path, draw: Callable[[Result, Path], object] | 
         write_atomically(folder / "states.vtk", vtk_bytes(result.mesh))
     if result.job is not None:
         write_atomically(folder / JOB, job_bytes(result.job))
+    if result.covariance is not None:
+        write_atomically(folder / COVARIANCE, pack({}, {"covariance": result.covariance}))
     if draw is not None:
         draw(result, folder)
     summary = result.summary | {"tables": list(result.tables)}
@@ -61,7 +63,11 @@ def load(folder: str | Path) -> Result:
         if history.empty or history["iteration"].iloc[-1] != summary.get("iterations"):
             raise ValueError("it does not end at the summary's last iteration")
     tables = {name: _table(folder / "tables" / f"{name}.csv") for name in summary["tables"]}
-    return Result(boundary, history, summary, tables, folder)
+    covariance = None
+    if "unknowns" in tables:
+        with reading(folder / COVARIANCE):
+            covariance = unpack(folder / COVARIANCE)[1]["covariance"].reshape(2 * [len(tables["unknowns"])])
+    return Result(boundary, history, summary, tables, folder, covariance=covariance)
 
 
 def stored_job(folder: Path) -> Job:

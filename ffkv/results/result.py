@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ffkv.job import Job
-from ffkv.methods.base import MeshFields
+from ffkv.base.arrays import Floats
+from ffkv.geometry.mesh import MeshFields
+from ffkv.results.digest import digest
+from ffkv.results.job import Job
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,8 +24,7 @@ class Result:
     # What a folder stores besides. They travel with a new result, so that another process can save it.
     mesh: MeshFields | None = None
     job: Job | None = None
+    covariance: Floats | None = None  # Gauss-Newton: of the rows of tables["unknowns"]
 
     def __repr__(self) -> str:
-        from ffkv.results.digest import digest
-
         return digest(self.summary)

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from ffkv.runs.output import write_atomically
+from ffkv.base.output import write_atomically
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},

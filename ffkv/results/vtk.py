@@ -1,28 +1,23 @@
 """A mesh and its nodal fields as a legacy VTK file, for ParaView."""
 
+import tempfile
+from pathlib import Path
+
 import numpy as np
 
-from ffkv.methods.base import MeshFields
-
-_CELL_TYPES = {3: 5, 6: 22}  # by the number of nodes: linear and quadratic triangles
+from ffkv.base.arrays import Floats
+from ffkv.base.output import writing
+from ffkv.geometry.mesh import MeshFields
 
 
 def vtk_bytes(mesh: MeshFields) -> bytes:
-    count, (cells, nodes) = len(mesh.points), mesh.cells.shape
-    blocks = [
-        (f"POINTS {count} double", _in_space(mesh.points), ">f8"),
-        (f"CELLS {cells} {cells * (nodes + 1)}", np.column_stack([np.full(cells, nodes), mesh.cells]), ">i4"),
-        (f"CELL_TYPES {cells}", np.full(cells, _CELL_TYPES[nodes]), ">i4"),
-    ]
-    for index, (name, values) in enumerate(mesh.fields.items()):
-        opening = "" if index else f"POINT_DATA {count}\n"
-        if values.ndim == 1:
-            blocks.append((f"{opening}SCALARS {name} double 1\nLOOKUP_TABLE default", values, ">f8"))
-        else:
-            blocks.append((f"{opening}VECTORS {name} double", _in_space(values), ">f8"))
-    header = b"# vtk DataFile Version 4.2\nffkv\nBINARY\nDATASET UNSTRUCTURED_GRID\n"
-    return header + b"".join(b"%b\n%b\n" % (title.encode(), a.astype(kind).tobytes()) for title, a, kind in blocks)
+    import meshio  # slow to import, and of no use without a folder
+
+    grid = meshio.Mesh(_in_space(mesh.points), {"triangle": mesh.cells}, point_data=dict(mesh.fields))
+    with writing(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory(prefix="ffkv-") as folder:
+        meshio.vtk.write(Path(folder, "states.vtk"), grid, fmt_version="4.2")  # it writes only to a path
+        return Path(folder, "states.vtk").read_bytes()
 
 
-def _in_space(vectors: np.ndarray) -> np.ndarray:
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+def _in_space(points: Floats) -> Floats:
+    return np.pad(points, ((0, 0), (0, 3 - points.shape[1])))

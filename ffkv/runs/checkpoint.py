@@ -5,15 +5,15 @@ import logging
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ffkv.case import Case
-from ffkv.job import Job
+from ffkv.base import ownership
+from ffkv.base.output import STORED_CASE, STORED_JOB, UNFINISHED, write_atomically, writing
+from ffkv.base.schema import validate
+from ffkv.base.stored import DamagedError, pack, plain, reading, unpack
+from ffkv.cases.case import Case
 from ffkv.methods.base import Row, Snapshot
-from ffkv.results.stored import DamagedError, pack, plain, reading, unpack
-from ffkv.runs import ownership
-from ffkv.runs.job_file import job_bytes, read_job
+from ffkv.results.job import Job
+from ffkv.results.job_file import job_bytes, read_job
 from ffkv.runs.jobs import CaseOrder
-from ffkv.runs.output import STORED_CASE, STORED_JOB, UNFINISHED, write_atomically, writing
-from ffkv.schema import validate
 
 _log = logging.getLogger("ffkv")
 

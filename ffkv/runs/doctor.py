@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from ffkv.case import Case
-from ffkv.data.measurements import Measurements
+from ffkv.base.schema import validate
+from ffkv.cases.case import Case
+from ffkv.cases.simulate_fluxes import simulate_fluxes
 from ffkv.freefem.patience import retrying
 from ffkv.freefem.worker import Worker
-from ffkv.runs.jobs import case_data
-from ffkv.schema import validate
 
 RADIUS, ALPHA, MODES = 0.5, 1.3, (0, 1, 3)
 TOLERANCE = 5e-4
@@ -26,8 +25,7 @@ def exact_gain(mode: int) -> float:
 def computed_gains() -> list[float]:
     truth = {"x": f"{RADIUS}*cos(t)", "y": f"{RADIUS}*sin(t)", "alpha": str(ALPHA)}
     values = {"truth": truth, "inputs": [f"cos({mode}*t)" for mode in MODES], "data": {"nodes": 150}}
-    data = case_data(validate(Case, values, "the concentric problem"))
-    assert isinstance(data, Measurements)
+    data = retrying(lambda: simulate_fluxes(validate(Case, values, "the concentric problem")))
     return ((data.f * data.g).sum(axis=0) / (data.f**2).sum(axis=0)).tolist()
 
 

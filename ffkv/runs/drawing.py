@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NoReturn
 
-from ffkv.errors import ComputationError
+from ffkv.base.errors import ComputationError
 from ffkv.results.result import Result
 
 _PATIENCE = 60.0  # seconds, after which the run draws for itself
@@ -24,7 +24,7 @@ def draw(result: Result, folder: Path) -> None:
     if _waiting and _waiting.pop().draw(result, folder):
         return
     try:
-        from ffkv.results.report import write_run_report
+        from ffkv.results.report.run import write_run_report
 
         write_run_report(result, folder)
     except ComputationError:
@@ -91,7 +91,7 @@ def _serve(line: socket.socket, unused: socket.socket) -> NoReturn:
         unused.close()
         for stream in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-        from ffkv.results.report import write_run_report
+        from ffkv.results.report.run import write_run_report
 
         result, folder = pickle.load(line.makefile("rb"))
         threading.Thread(target=end_with_the_parent, daemon=True).start()

@@ -4,17 +4,20 @@ import dataclasses
 from collections.abc import Callable
 from pathlib import Path
 
-from ffkv.data.measurements import Measurements
+from ffkv.base.output import hold, is_unfinished, replacing, reserve, write_atomically
 from ffkv.freefem.patience import retrying
-from ffkv.job import Job
 from ffkv.methods.base import Method, Row
+from ffkv.methods.gauss_newton.method import GaussNewton
+from ffkv.methods.paper.method import PaperMethod
+from ffkv.methods.paper.native.engine import run_native
 from ffkv.results.folder import is_finished, load, save
+from ffkv.results.job import Job
 from ffkv.results.result import Result
+from ffkv.runs import kinds
 from ffkv.runs.checkpoint import Checkpoint, Progress
 from ffkv.runs.drawing import draw
 from ffkv.runs.iterate import Ending, checked, iterate
 from ffkv.runs.jobs import CaseOrder, check_supported
-from ffkv.runs.output import hold, is_unfinished, replacing, reserve, write_atomically
 from ffkv.runs.summary import assemble
 from ffkv.runs.threads import one_blas_thread
 
@@ -90,27 +93,19 @@ def _compute(
 
 
 def _check(job: Job) -> None:
-    check_supported(job.settings, electrodes=not isinstance(job.data, Measurements))
+    check_supported(job.settings, kinds.of_data(job.data))
 
 
 def _method(job: Job) -> Method:
     _check(job)
     if job.settings.method == "paper":
-        from ffkv.methods.paper.method import PaperMethod
-
-        assert isinstance(job.data, Measurements)
         return PaperMethod(job.data, job.settings)
-    from ffkv.methods.gauss_newton.method import GaussNewton
-
-    return GaussNewton(job.data, job.settings)
+    return GaussNewton(kinds.of_data(job.data).experiment(job.data, job.settings), job.settings)
 
 
 def _native(job: Job, on_row: Callable[[Row], None]) -> Ending:
     """The standalone script keeps no checkpoint, so a new process starts from the beginning."""
-    from ffkv.native.engine import run_native
-
-    data, seen = job.data, -1.0
-    assert isinstance(data, Measurements)
+    seen = -1.0
 
     def once(row: Row) -> None:
         nonlocal seen
@@ -118,5 +113,5 @@ def _native(job: Job, on_row: Callable[[Row], None]) -> Ending:
             seen = row["iteration"]
             on_row(row)
 
-    rows, outcome, stop_reason = retrying(lambda: run_native(data, job.settings, once))
+    rows, outcome, stop_reason = retrying(lambda: run_native(job.data, job.settings, once))
     return Ending(rows, checked(outcome), stop_reason)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ffkv.errors import ComputationError, WorkerLostError
+from ffkv.base.errors import ComputationError, WorkerLostError
 from ffkv.freefem.patience import REPLACEMENTS, replacement_notice
 from ffkv.methods.base import Method, Outcome, Row
 from ffkv.runs.checkpoint import Progress

@@ -2,22 +2,23 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 
-from ffkv.case import Case, case_name, load_case
-from ffkv.data.electrodes import ElectrodeData
-from ffkv.data.measurements import Measurements
-from ffkv.errors import InputError
+from ffkv.base.errors import InputError
+from ffkv.base.output import check_free
+from ffkv.base.schema import overridden, validate
+from ffkv.cases.case import Case, case_name, load_case
+from ffkv.data.base import Data
+from ffkv.data.files.curves import read_curve
 from ffkv.freefem.patience import retrying
-from ffkv.job import Job
-from ffkv.results.stored import plain
-from ffkv.runs.output import check_free
-from ffkv.schema import overridden, validate
+from ffkv.methods.paper.problem import default_iterations
+from ffkv.results.job import Job
+from ffkv.runs import kinds
 from ffkv.settings import Settings
 
 _OPTION_KEYS = {
@@ -28,7 +29,6 @@ _OPTION_KEYS = {
     "noise_std": "gauss_newton.noise_std",
     "start_radius": "start.radius",
 }
-_PAPER_ITERATIONS, _PAPER_ITERATIONS_WITH_NOISE = 500, 200
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
@@ -46,10 +46,8 @@ class CaseOrder:
         return Job(self.name, case_data(case), case.settings(), case.title, source, case.truth_table())
 
 
-def case_data(case: Case) -> Measurements | ElectrodeData:
-    from ffkv.data.simulate import simulate
-
-    return retrying(lambda: simulate(case))
+def case_data(case: Case) -> Data:
+    return retrying(lambda: kinds.of_case(case).simulate(case))
 
 
 def changed_case(case: str | Path | Case, **options: Any) -> Case:
@@ -62,11 +60,9 @@ def changed_case(case: str | Path | Case, **options: Any) -> Case:
 def configured_case(case: str | Path | Case, **options: Any) -> Case:
     """The case as it will be inverted. Nothing is simulated."""
     case = changed_case(case, **options)
-    check_supported(case, electrodes=case.electrodes is not None)
+    check_supported(case, kinds.of_case(case))
     if case.method == "paper" and case.iterations is None:
-        return case.model_copy(
-            update={"iterations": _PAPER_ITERATIONS_WITH_NOISE if case.noise.level else _PAPER_ITERATIONS}
-        )
+        return case.model_copy(update={"iterations": default_iterations(noisy=case.noise.level > 0)})
     return case
 
 
@@ -82,37 +78,14 @@ def paper_job(case: str | Path, out: Path | None = None, force: bool = False, **
     return order.job()
 
 
-def data_job(
-    data: Table,
-    *,
-    electrodes: str | os.PathLike[str] | None = None,
-    reference: Table | None = None,
-    dead: Sequence[int] = (),
-    flip_flux: bool = False,
-    known_boundary: Table | None = None,
-    **options: Any,
-) -> Job:
-    """The job for a user's measurements or electrode readings."""
+def data_job(sources: kinds.Sources, known_boundary: Table | None = None, **options: Any) -> Job:
+    """The job for a user's files."""
     settings = _settings({"method": "gauss-newton"}, boundary_known=known_boundary is not None, **options)
-    check_supported(settings, electrodes=electrodes is not None)
-    source: dict[str, Any] = {"file": _file_name(data)}
-    measured: Measurements | ElectrodeData
-    if electrodes is None:
-        from ffkv.data.files.measurements import read_measurements
-
-        if reference is not None or len(dead):
-            raise InputError("--reference and --dead belong to electrode readings, so they need --electrodes")
-        measured = read_measurements(_path_or_frame(data), flip_flux=flip_flux)
-        source["flip_flux"] = flip_flux
-    else:
-        from ffkv.data.files.readings import read_electrode_data
-
-        if flip_flux:
-            raise InputError("--flip-flux belongs to a table of voltages and fluxes, not to electrode readings")
-        known = None if reference is None else _path_or_frame(reference)
-        measured = read_electrode_data(_path_or_frame(data), os.fspath(electrodes), known, tuple(dead))
-        source |= {"electrodes": _file_name(electrodes), "reference": _file_name(reference), "dead": plain(dead)}
-    job = Job(Path(source["file"] or "measurements").stem, measured, settings, source=source)
+    kind = kinds.of_sources(sources)
+    check_supported(settings, kind)
+    data, source = kind.read(sources)
+    name = kinds.file_name(sources.file)
+    job = Job(Path(name or "measurements").stem, data, settings, source={"file": name} | source)
     return _with_boundary(job, known_boundary)
 
 
@@ -123,11 +96,11 @@ def repeated(job: Job, known_boundary: Table | None = None, **options: Any) -> J
     return _with_boundary(dataclasses.replace(job, settings=settings), known_boundary)
 
 
-def check_supported(settings: Settings, *, electrodes: bool) -> None:
-    if electrodes and settings.method == "paper":
+def check_supported(settings: Settings, kind: kinds.Kind[Any]) -> None:
+    if settings.method not in kind.methods:
         raise InputError(
-            "the paper's method needs the voltage and the flux all round the boundary, so it cannot invert electrode "
-            "readings. Use `ffkv run` or `ffkv invert` with --method gauss-newton"
+            f"the paper's method needs the voltage and the flux all round the boundary, so it cannot invert {kind.name}"
+            ". Use `ffkv run` or `ffkv invert` with --method gauss-newton"
         )
     if settings.engine == "native" and settings.method != "paper":
         raise InputError("the native engine runs only the paper's method. Use --engine python, or --method paper")
@@ -151,10 +124,7 @@ def _settings(
 def _with_boundary(job: Job, known_boundary: Table | None) -> Job:
     if known_boundary is None:
         return job
-    from ffkv.data.files.curves import read_curve
-
-    unit = job.data.length_unit if isinstance(job.data, Measurements) else job.data.rig.length_unit
-    held = {"start.points": read_curve(_path_or_frame(known_boundary), length_unit=unit).tolist(), "hold": "boundary"}
+    held = {"start.points": read_curve(known_boundary, job.data.length_unit).tolist(), "hold": "boundary"}
     values = overridden(job.settings.model_dump(mode="json", exclude_none=True), held)
     return dataclasses.replace(job, settings=validate(Settings, values, "the known boundary"))
 
@@ -171,16 +141,3 @@ def _changes(settings: Mapping[str, Any] | None = None, **options: Any) -> dict[
 def _python(value: Any) -> Any:
     """Numbers from numpy, as a notebook's loops give them."""
     return value.tolist() if hasattr(value, "tolist") else value
-
-
-def _path_or_frame(table: Table) -> Path | pd.DataFrame:
-    if isinstance(table, pd.DataFrame):
-        return table
-    if not isinstance(table, str | os.PathLike):
-        raise InputError(f"expected a file's path or a DataFrame, not {type(table).__name__}")
-    return Path(table)
-
-
-def _file_name(table: Table | None) -> str | None:
-    given = None if table is None else _path_or_frame(table)
-    return given.name if isinstance(given, Path) else None

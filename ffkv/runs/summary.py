@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import ffkv
-from ffkv.data.measurements import Measurements
+from ffkv.base.stored import FORMAT_VERSION, plain
+from ffkv.base.version import __version__
 from ffkv.freefem.locate import find_freefem
-from ffkv.geometry import accuracy
-from ffkv.job import Job
+from ffkv.geometry.plane import accuracy
+from ffkv.results.job import Job
 from ffkv.results.result import Result
-from ffkv.results.stored import FORMAT_VERSION, plain
 from ffkv.runs.iterate import Ending
 
 
@@ -37,9 +36,9 @@ def assemble(job: Job, ending: Ending) -> Result:
         "seconds": last["seconds"],
         "noise": noise.get("level"),
         "seed": noise.get("seed"),
-        "pairs": data.pairs if isinstance(data, Measurements) else None,
-        "length_unit": data.length_unit if isinstance(data, Measurements) else data.rig.length_unit,
-        "voltage_unit": data.voltage_unit if isinstance(data, Measurements) else "",
+        "pairs": data.pairs,
+        "length_unit": data.length_unit,
+        "voltage_unit": data.voltage_unit,
         **_errors(outcome.boundary, job.truth),
         **outcome.summary,
         "tables": list(tables),
@@ -47,7 +46,8 @@ def assemble(job: Job, ending: Ending) -> Result:
         "source": job.source,
         "versions": versions(),
     }
-    return Result(outcome.boundary.astype(float), history, plain(summary), tables, mesh=outcome.mesh, job=job)
+    boundary = outcome.boundary.astype(float)
+    return Result(boundary, history, plain(summary), tables, mesh=outcome.mesh, job=job, covariance=outcome.covariance)
 
 
 def versions() -> dict[str, str]:
@@ -56,7 +56,7 @@ def versions() -> dict[str, str]:
     from ffkv.freefem.binding import pyfreefem_version
 
     return {
-        "ffkv": ffkv.__version__,
+        "ffkv": __version__,
         "freefem": find_freefem().version,
         "pyfreefem": pyfreefem_version(),
         "python": platform.python_version(),

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ffkv.geometry import accuracy
-from ffkv.job import Job
+from ffkv.base.output import claim, write_atomically
+from ffkv.geometry.plane import accuracy
+from ffkv.results.job import Job
 from ffkv.results.result import Result
 from ffkv.results.tables import to_csv, write_tables
 from ffkv.runs.execute import execute
-from ffkv.runs.output import claim, write_atomically
 from ffkv.studies.compare_figures import draw
 
 ENGINES = ("python", "native")

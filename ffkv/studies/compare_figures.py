@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ffkv.geometry import polygons
+from ffkv.geometry.plane import polygons
 from ffkv.results.figures import COLOURS, label, legend, log_scale, panels, save
 from ffkv.results.figures.curves import closed, points
 from ffkv.results.result import Result

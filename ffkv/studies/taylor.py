@@ -6,12 +6,11 @@ import math
 import numpy as np
 import pandas as pd
 
-from ffkv.data.measurements import Measurements
-from ffkv.geometry import polygons
-from ffkv.job import Job
+from ffkv.geometry.plane import polygons
 from ffkv.methods.paper import line_search
 from ffkv.methods.paper.problem import Problem
 from ffkv.models.kohn_vogelius import KohnVogelius, Verdict
+from ffkv.results.job import Job
 
 _HALVINGS = 0.5 ** np.arange(7)
 _LEAST_ORDER = 1.8
@@ -23,7 +22,6 @@ def check_gradient(job: Job) -> tuple[pd.DataFrame, bool]:
 
     By then Γ is no circle and α no constant, which would hide terms.
     """
-    assert isinstance(job.data, Measurements)
     paper = job.settings.paper.model_copy(update={"derivative": "volume", "alpha_min": 1e-8, "alpha_max": 1e8})
     problem = Problem.build(job.data, job.settings.model_copy(update={"paper": paper, "hold": None}))
     with contextlib.closing(KohnVogelius(problem.outer, problem.f, problem.g, problem.template_values())) as model:

@@ -21,7 +21,7 @@ from unittest import mock
 import psutil
 
 import ffkv
-from ffkv.case import load_case
+from ffkv.cases.case import load_case
 from ffkv.freefem.locate import find_freefem
 from ffkv.methods.paper.method import PaperMethod
 from ffkv.models.forward import exact_fluxes

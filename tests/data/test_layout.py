@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ffkv.data.layout import read_layout
-from ffkv.geometry.outer import OuterBoundary
+from ffkv.geometry.plane.outer import OuterBoundary
 from tests.support.tables import refusal
 
 CIRCLE = "radius = 2\ncentre = [10, 0]"

@@ -8,7 +8,7 @@ import tarfile
 import psutil
 import pytest
 
-from ffkv.errors import ComputationError
+from ffkv.base.errors import ComputationError
 from ffkv.freefem import install
 from ffkv.freefem.locate import find_freefem
 from tests.support.processes import PATIENCE, is_gone, started, wait_until, wrapper

@@ -1,6 +1,6 @@
 import pytest
 
-from ffkv.errors import FreeFemError, InputError
+from ffkv.base.errors import FreeFemError, InputError
 from ffkv.freefem.locate import find_freefem
 from tests.support.processes import wrapper
 

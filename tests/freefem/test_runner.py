@@ -5,8 +5,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from ffkv.errors import FreeFemError, WorkerLostError
-from ffkv.freefem.locate import Installation, find_freefem
+from ffkv.base.errors import FreeFemError, WorkerLostError
+from ffkv.freefem.installation import Installation
+from ffkv.freefem.locate import find_freefem
 from ffkv.freefem.runner import Runner
 from tests.support.processes import finished, freefems, is_gone, leftovers, started, wait_until, wrapper
 

@@ -6,7 +6,7 @@ import numpy as np
 import psutil
 import pytest
 
-from ffkv.errors import InputError, WorkerLostError
+from ffkv.base.errors import InputError, WorkerLostError
 from ffkv.freefem import worker as worker_module
 from ffkv.freefem.locate import find_freefem
 from ffkv.freefem.worker import Worker

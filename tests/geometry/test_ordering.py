@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ffkv.geometry import polygons
-from ffkv.geometry.ordering import boundary_order, first_crossing, first_occurrences
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.ordering import boundary_order, first_crossing, first_occurrences
 
 
 def polygon(*corners):

@@ -2,9 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ffkv.geometry import accuracy, polygons
-from ffkv.geometry.frame import Frame
-from ffkv.geometry.outer import OuterBoundary
+from ffkv.geometry.plane import accuracy, polygons
+from ffkv.geometry.plane.frame import Frame
+from ffkv.geometry.plane.outer import OuterBoundary
 
 
 def test_a_few_uneven_points_of_a_circle_give_the_circle():

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ffkv.data.files.measurements import read_measurements
-from ffkv.geometry.rounding import unrounded
+from ffkv.geometry.plane.rounding import unrounded
 
 
 def oval(count=300, warp=0.0):

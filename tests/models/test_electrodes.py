@@ -3,11 +3,11 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from ffkv.geometry import polygons
-from ffkv.geometry.outer import OuterBoundary
-from ffkv.methods.gauss_newton.hole import Hole
-from ffkv.models.electrodes import ElectrodeModel, resistance
-from ffkv.models.response import NO_HOLE
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.outer import OuterBoundary
+from ffkv.models.electrodes import ElectrodeMesh, ElectrodeModel, resistance
+from ffkv.shapes.hole.meshing import polygon
+from ffkv.shapes.hole.series import Series
 from tests.support import concentric_rig
 
 CENTRES = np.array([0.0, 0.7, 1.5, 2.2, 3.3, 4.0, 5.1, 5.7])
@@ -17,12 +17,16 @@ ADJACENT = np.eye(8) - np.roll(np.eye(8), 1, axis=0)
 
 @pytest.fixture(scope="module")
 def model():
-    with closing(ElectrodeModel(OuterBoundary(polygons.circle(np.zeros(2), 1, 100)), CENTRES, WIDTHS)) as model:
+    with closing(ElectrodeModel(8)) as model:
         yield model
 
 
+def disc(spacing, edges):
+    return ElectrodeMesh(OuterBoundary(polygons.circle(np.zeros(2), 1, 100)), CENTRES, WIDTHS, spacing, edges)
+
+
 def circular(centre, radius, alpha, nodes):
-    return Hole.circle(centre, radius, alpha).meshed(2 * np.pi * np.arange(nodes) / nodes, np.full(nodes, alpha))
+    return polygon(Series.circle(centre, radius, alpha), 2 * np.pi * np.arange(nodes) / nodes, np.full(nodes, alpha))
 
 
 @pytest.mark.parametrize("hole", [None, (0.6, 0.2), (0.4, 30.0)])
@@ -32,22 +36,22 @@ def test_readings_converge_to_the_fourier_solution(model, hole):
 
     exact, errors = readings(concentric_rig.admittance(CENTRES, WIDTHS, IMPEDANCES, hole)), []
     for edges in (3, 6, 12):
-        model.set_mesh(0.24 / edges, edges)
-        inner = circular([0, 0], *hole, 16 * edges) if hole else NO_HOLE
-        errors.append(np.linalg.norm(readings(model.admittance(inner, IMPEDANCES)) - exact) / np.linalg.norm(exact))
+        holes = (circular([0, 0], *hole, 16 * edges),) if hole else ()
+        states = model.states(disc(0.24 / edges, edges), holes, IMPEDANCES)
+        errors.append(np.linalg.norm(readings(states.admittance) - exact) / np.linalg.norm(exact))
     assert errors[0] > 3 * errors[1] > 9 * errors[2]
     assert errors[2] < 1e-4
 
 
 def test_current_is_conserved(model):
-    model.set_mesh(0.08, 3)
-    solid = model.admittance(NO_HOLE, IMPEDANCES)
+    solid = model.states(disc(0.08, 3), (), IMPEDANCES).admittance
     assert np.abs(solid.sum(axis=0)).max() < 1e-10 * np.abs(solid).max()
 
     # What the electrodes' currents do not sum to goes into the hole, and a balanced drive sends it none.
     inner = circular([0.3, 0.1], 0.3, 2.0, 96)
-    admittance = model.admittance(inner, IMPEDANCES)
-    vertices, _, states = model.fields()
+    solved = model.states(disc(0.08, 3), (inner,), IMPEDANCES)
+    admittance, mesh = solved.admittance, model.fields(solved.body, np.eye(8))
+    vertices, states = mesh.points, np.array(list(mesh.fields.values()))
     on_hole = np.linalg.norm(vertices - inner.points[:, None], axis=2).argmin(axis=1)
     into_hole = 2.0 * 2 * np.pi * 0.3 * states[:, on_hole].mean(axis=1)
     np.testing.assert_allclose(admittance.sum(axis=0), into_hole, rtol=1e-3)
@@ -55,8 +59,9 @@ def test_current_is_conserved(model):
 
 
 def test_swapping_drive_and_probe_gives_the_same_reading(model):
-    model.set_mesh(0.08, 3)
     readings = (
-        ADJACENT.T @ resistance(model.admittance(circular([0.3, 0.1], 0.3, 2.0, 40), IMPEDANCES), True) @ ADJACENT
+        ADJACENT.T
+        @ model.states(disc(0.08, 3), (circular([0.3, 0.1], 0.3, 2.0, 40),), IMPEDANCES).resistance
+        @ ADJACENT
     )
     np.testing.assert_allclose(readings, readings.T, atol=1e-10)

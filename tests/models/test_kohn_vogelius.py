@@ -7,7 +7,7 @@ import shapely
 from ffkv.freefem.locate import find_freefem
 from ffkv.freefem.render import render
 from ffkv.freefem.runner import Runner
-from ffkv.geometry import polygons
+from ffkv.geometry.plane import polygons
 from ffkv.methods.paper.problem import Problem
 from ffkv.models.kohn_vogelius import KohnVogelius, Verdict
 from ffkv.studies import taylor

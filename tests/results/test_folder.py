@@ -12,9 +12,9 @@ import pytest
 
 import ffkv
 from ffkv.data.electrodes import ElectrodeData, Recording, Rig
-from ffkv.geometry.accuracy import shape_error
-from ffkv.job import Job
-from ffkv.runs.job_file import job_bytes, read_job
+from ffkv.geometry.plane.accuracy import shape_error
+from ffkv.results.job import Job
+from ffkv.results.job_file import job_bytes, read_job
 from ffkv.settings import Settings
 from tests.support.small_runs import assert_same_run, small_case
 
@@ -37,6 +37,7 @@ def test_a_folder_gives_back_every_digit(tmp_path, method):
     assert list(loaded.tables) == list(result.tables)
     for name, table in result.tables.items():
         pd.testing.assert_frame_equal(loaded.tables[name], table, check_exact=True)
+    assert np.array_equal(loaded.covariance, result.covariance) and (method == "paper") == (loaded.covariance is None)
     mesh = meshio.read(tmp_path / "states.vtk")
     assert np.array_equal(mesh.points[:, :2], result.mesh.points)
     assert np.array_equal(mesh.cells[0].data, result.mesh.cells)

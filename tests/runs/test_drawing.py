@@ -25,7 +25,7 @@ def test_a_second_process_draws_and_the_run_takes_over_if_that_is_killed(tmp_pat
 
 
 def test_figures_that_fail_cost_no_numbers(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("ffkv.results.report.write_run_report", lambda *_: 1 / 0)
+    monkeypatch.setattr("ffkv.results.report.run.write_run_report", lambda *_: 1 / 0)
     ffkv.run(small_case(tmp_path), iterations=1, out=tmp_path)
     assert ffkv.load(tmp_path).summary["iterations"] == 1
     assert "could not be drawn" in caplog.text

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import ffkv
-from ffkv.runs.output import UNFINISHED
+from ffkv.base.output import UNFINISHED
 from tests.support.processes import PATIENCE, finished, is_gone, started, wait_until
 from tests.support.small_runs import assert_same_run, contents, small_case
 
@@ -149,7 +149,7 @@ def test_a_damaged_checkpoint_costs_only_time(tmp_path, name, caplog):
 
 def test_a_damaged_or_newer_order_is_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as newer:
-        newer.setattr("ffkv.results.stored.FORMAT_VERSION", 2)
+        newer.setattr("ffkv.base.stored.FORMAT_VERSION", 2)
         cut_off(small_case(tmp_path), tmp_path / "out", at=0)
     before = contents(tmp_path)
     with pytest.raises(ffkv.InputError, match="format_version 2"):

@@ -5,10 +5,10 @@ import dataclasses
 import numpy as np
 
 import ffkv
-from ffkv.case import load_case
-from ffkv.data.simulate import simulate
-from ffkv.geometry import accuracy, polygons
-from ffkv.job import Job
+from ffkv.cases.case import load_case
+from ffkv.cases.simulate_rig import simulate_rig
+from ffkv.geometry.plane import accuracy, polygons
+from ffkv.results.job import Job
 from ffkv.runs.execute import execute
 from tests.support import specimens
 
@@ -56,7 +56,7 @@ def dense_on_one_side():
 
 def rig_data(changes=()):
     case = load_case("pipe-electrodes", {"noise.level": LEVEL} | dict(changes))
-    return simulate(case), case
+    return simulate_rig(case), case
 
 
 def rig_inverted(changes=(), reference=True, rig_is_known=True):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ffkv.geometry import polygons
+from ffkv.geometry.plane import polygons
 from ffkv.results.result import Result
 
 AWKWARD = '=1+1 "a" <script>x</script> $\\frac$ 5% a_b & #1 [é] {ř} ~^| 管'

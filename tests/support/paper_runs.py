@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ffkv.base.schema import overridden
 from ffkv.data.measurements import Measurements
 from ffkv.methods.base import Outcome
 from ffkv.methods.paper.method import PaperMethod
-from ffkv.native.engine import run_native
-from ffkv.schema import overridden
+from ffkv.methods.paper.native.engine import run_native
 from ffkv.settings import Settings
 from tests.support.specimens import specimen
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ffkv.errors import InputError
+from ffkv.base.errors import InputError
 
 
 def ring_table(count=24, t=None, radius=1.0):

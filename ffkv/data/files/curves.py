@@ -4,12 +4,11 @@ import re
 
 import numpy as np
 
-from ffkv import limits
-from ffkv.arrays import Floats, Ints
-from ffkv.data.files import units
+from ffkv.base import limits, units
+from ffkv.base.arrays import Floats, Ints
+from ffkv.base.errors import InputError
 from ffkv.data.files.table import Table, TableSource, read_table
-from ffkv.errors import InputError
-from ffkv.geometry import ordering
+from ffkv.geometry.plane import ordering
 
 _NAMES = re.compile("[xy]")
 

@@ -6,9 +6,9 @@ import itertools
 import re
 from collections.abc import Callable, Iterator
 
-from ffkv import limits
+from ffkv.base import limits
+from ffkv.base.errors import InputError
 from ffkv.data.files.grid import COMMENT, HEADER_SEARCH, Grid, Row, check_version, known_names, without_comment_mark
-from ffkv.errors import InputError
 
 Line = tuple[int, str]
 

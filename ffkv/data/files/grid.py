@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
+from ffkv.base.errors import InputError
 from ffkv.data.files.headings import parse_heading
 from ffkv.data.files.numbers import Cell
-from ffkv.errors import InputError
 
 FORMAT_VERSION = 1
 HEADER_SEARCH = 1000  # rows that are not empty

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from ffkv.data.files import units
+from ffkv.base import units
 
 _LONGEST = 80
 _BRACKETED = re.compile(r"(.+?)[\s,_/]*(?:\[(?:in )?(.*)\]|\((?:in )?(.*)\))", re.IGNORECASE)

@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ffkv import limits
-from ffkv.arrays import Floats
+from ffkv.base import limits
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
+from ffkv.base.text import read_bytes
 from ffkv.data import patterns
 from ffkv.data.electrodes import Recording, Rig
-from ffkv.data.files.text import read_bytes
-from ffkv.errors import InputError
 
 SUFFIXES = (".mat", ".npz")
 

@@ -6,16 +6,15 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from ffkv import limits
-from ffkv.arrays import Floats, Ints
-from ffkv.data.files import units
+from ffkv.base import limits, units
+from ffkv.base.arrays import Floats, Ints
+from ffkv.base.errors import InputError
 from ffkv.data.files.curves import ordered_rows
 from ffkv.data.files.table import Table, TableSource, read_table
 from ffkv.data.flux_sign import power_signs
 from ffkv.data.measurements import Measurements
-from ffkv.errors import InputError
-from ffkv.geometry import ordering, polygons
-from ffkv.geometry.rounding import unrounded
+from ffkv.geometry.plane import ordering, polygons
+from ffkv.geometry.plane.rounding import unrounded
 
 _NAMES = re.compile(r"[xy]|[fg](\d*)(?:std)?", re.ASCII)
 _CONVENTION = "By the sign convention, g is the derivative of the voltage along the outward normal"

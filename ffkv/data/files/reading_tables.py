@@ -8,13 +8,12 @@ import re
 
 import numpy as np
 
-from ffkv import limits
-from ffkv.arrays import Floats, Ints
+from ffkv.base import limits, units
+from ffkv.base.arrays import Floats, Ints
+from ffkv.base.errors import InputError
 from ffkv.data import patterns
 from ffkv.data.electrodes import Recording, Rig
-from ffkv.data.files import units
 from ffkv.data.files.table import Table, TableSource, read_table
-from ffkv.errors import InputError
 
 # The second spellings are those of geoelectrics.
 _SPELLINGS = {"source": "a", "sink": "b", "current": "i", "plus": "m", "minus": "n", "voltage": "u"}

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ffkv.base.errors import InputError
+from ffkv.base.schema import did_you_mean, validate
 from ffkv.data import patterns
 from ffkv.data.electrodes import ElectrodeData, Recording, Rig
 from ffkv.data.files import matrices
 from ffkv.data.files.reading_tables import read_reading_table
 from ffkv.data.files.table import TableSource
 from ffkv.data.layout import Layout, read_layout, with_dead
-from ffkv.errors import InputError
-from ffkv.schema import did_you_mean, validate
 
 _FEWEST_READINGS = 10
 _KNOWN_LAYOUTS = {

@@ -11,15 +11,14 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ffkv import limits
-from ffkv.arrays import Floats
-from ffkv.data.files import units
+from ffkv.base import limits, units
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
+from ffkv.base.text import encoding_of, quoted, read_bytes
 from ffkv.data.files.delimited import lines_of, text_grid
 from ffkv.data.files.grid import COMMENT, Grid, Row, known_names
 from ffkv.data.files.headings import Heading, parse_heading
 from ffkv.data.files.numbers import Cell, NotANumberError, Notation, is_blank, is_number
-from ffkv.data.files.text import encoding_of, quoted, read_bytes
-from ffkv.errors import InputError
 
 TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 

@@ -10,11 +10,11 @@ from collections.abc import Iterator
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from ffkv import limits
+from ffkv.base import limits
+from ffkv.base.errors import InputError
 from ffkv.data.files.delimited import text_grid
 from ffkv.data.files.grid import HEADER_SEARCH, Grid, Row, check_version, known_names, without_comment_mark
 from ffkv.data.files.numbers import is_blank
-from ffkv.errors import InputError
 
 _CELL = re.compile(rb"<(?:\w+:)?c[\s>/]")
 # A cell with content. An empty one closes at once, and costs nothing however far away it is.

@@ -7,34 +7,34 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from ffkv.arrays import Floats
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
+from ffkv.base.toml import FORMAT_VERSION
 from ffkv.data.electrodes import ElectrodeData, Recording, Rig
-from ffkv.data.files.toml import FORMAT_VERSION
 from ffkv.data.layout import OUTLINE_POINTS
 from ffkv.data.measurements import Measurements
-from ffkv.errors import InputError
-from ffkv.geometry import polygons
+from ffkv.geometry.plane import polygons
 
 
-def to_frame(data: Measurements | ElectrodeData) -> pd.DataFrame:
-    return _readings(data.recording) if isinstance(data, ElectrodeData) else _measurements(data)
-
-
-def simulated_files(data: Measurements | ElectrodeData, path: Path) -> dict[Path, str]:
-    """The text of `path` and, for electrodes, of the layout and the reference beside it."""
+def table_text(table: pd.DataFrame, path: Path) -> str:
     if path.suffix.lower() in (".xlsx", ".xls", ".ods", ".mat", ".npz"):
         raise InputError(f"{path}: simulated data are written as text; name the file {path.stem}.csv")
-    separator = "\t" if path.suffix.lower() == ".tsv" else ","
-    files = {path: to_frame(data).to_csv(index=False, sep=separator, lineterminator="\n")}
-    if isinstance(data, ElectrodeData):
-        files[path.with_name(f"{path.stem}.layout.toml")] = _layout(data.rig)
-        if data.reference is not None:
-            reference = _readings(data.reference).to_csv(index=False, lineterminator="\n")
-            files[path.with_name(f"{path.stem}.reference.csv")] = reference
+    return table.to_csv(index=False, sep="\t" if path.suffix.lower() == ".tsv" else ",", lineterminator="\n")
+
+
+def reading_table(data: ElectrodeData) -> pd.DataFrame:
+    return _readings(data.recording)
+
+
+def rig_files(data: ElectrodeData) -> dict[str, str]:
+    """The layout and the reference, by what their names end with."""
+    files = {".layout.toml": _layout(data.rig)}
+    if data.reference is not None:
+        files[".reference.csv"] = _readings(data.reference).to_csv(index=False, lineterminator="\n")
     return files
 
 
-def _measurements(data: Measurements) -> pd.DataFrame:
+def measurement_table(data: Measurements) -> pd.DataFrame:
     length, voltage = data.length_unit, data.voltage_unit
     units = {"x": length, "y": length, "f": voltage, "g": f"{voltage}/{length}" if voltage and length else ""}
     columns = dict(data.to_frame().items())

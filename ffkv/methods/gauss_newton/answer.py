@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ffkv.arrays import Floats
-from ffkv.geometry import polygons
-from ffkv.geometry.frame import Frame
-from ffkv.geometry.outer import OuterBoundary
-from ffkv.methods.gauss_newton.hole import GRID, Hole
-from ffkv.methods.gauss_newton.prior import Posterior
-from ffkv.methods.gauss_newton.unknowns import Unknowns
+from ffkv.base.arrays import Floats
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.frame import Frame
+from ffkv.geometry.plane.outer import OuterBoundary
+from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.series import GRID
 
 BOUNDARY_COLUMNS = ["x", "y", "alpha", "normal_std", "alpha_std"]
+_ALPHA_MESH_ERROR = 3  # relative, times the curve's; measured on exact data
+_WALL_PLACES = 720
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,17 +28,15 @@ class Answer:
     alpha_std: Floats
 
     @classmethod
-    def of(cls, hole: Hole, unknowns: Unknowns, posterior: Posterior, mesh_error: float) -> "Answer":
-        free = posterior.prior.free[: len(hole.as_vector())]
-        covariance = posterior.covariance()[: free.sum(), : free.sum()]
-        moves, changes = (effects[:, free] for effects in unknowns.effects(hole, GRID))
-        normal, relative = (np.sqrt(np.abs((each @ covariance * each).sum(axis=1))) for each in (moves, changes))
-        alpha = unknowns.alpha(hole, GRID)
+    def of(cls, hole: Hole, covariance: Floats, mesh_error: float) -> "Answer":
+        """`covariance` is that of the hole's vector."""
+        normal, relative = (np.sqrt(np.abs((each @ covariance * each).sum(axis=1))) for each in hole.effects(GRID))
+        alpha = hole.alpha(GRID)
         return cls(
-            hole.outline,
+            hole.series.outline,
             alpha,
-            np.hypot(normal, 0 if unknowns.hold_boundary else mesh_error),
-            alpha * np.hypot(relative, 0 if unknowns.known_alpha else 3 * mesh_error),
+            np.hypot(normal, 0 if hole.beliefs.hold_boundary else mesh_error),
+            alpha * np.hypot(relative, 0 if hole.beliefs.known_alpha else _ALPHA_MESH_ERROR * mesh_error),
         )
 
     def boundary(self, frame: Frame) -> pd.DataFrame:
@@ -46,9 +45,9 @@ class Answer:
 
     def wall(self, frame: Frame, outer: OuterBoundary) -> tuple[pd.DataFrame, dict[str, Any]]:
         """The distance from each place on the outer boundary to the hole, and the smallest of them."""
-        arcs = outer.node_arcs(720)
+        arcs = outer.node_arcs(_WALL_PLACES)
         thickness, _, _ = self._depths(outer.at(arcs))
-        near = arcs[thickness.argmin()] + np.linspace(-1, 1, 21) * outer.length / 720
+        near = arcs[thickness.argmin()] + np.linspace(-1, 1, 21) * outer.length / _WALL_PLACES
         arcs = np.union1d(arcs % outer.length, near[self._depths(outer.at(near))[0].argmin()] % outer.length)
         thickness, std, inner = self._depths(outer.at(arcs))
         thickness, std, outside = thickness * frame.radius, std * frame.radius, frame.outward(outer.at(arcs))

@@ -1,58 +1,62 @@
-"""The Gauss-Newton method, as a run sees it."""
+"""The Gauss-Newton method, as a run sees it. It minimises
+
+    Φ(x) = ‖(F(x) − d) / s‖² / σ² + Σᵢ (xᵢ − mᵢ)² / vᵢ(h) + ‖p(x)‖²
+
+over the shapes' and the instrument's unknowns x. F is the observation, d the data and s their noise, which the misfit
+scales by σ. The prior has the means m and the variances v, whose hyperparameters h the evidence chooses. The penalty p
+keeps a curve from forming a cusp. `inverse/` takes the steps, and `strategy.py` orders the work.
+"""
 
 import contextlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ffkv.arrays import Floats
-from ffkv.data.electrodes import ElectrodeData
-from ffkv.data.measurements import Measurements
-from ffkv.errors import InputError, WorkerLostError
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError, WorkerLostError
+from ffkv.inverse import optimiser
+from ffkv.inverse.point import squares
+from ffkv.inverse.state import CONVERGED
 from ffkv.methods.base import Outcome, Row, Snapshot
+from ffkv.methods.gauss_newton import detail, migration
 from ffkv.methods.gauss_newton.answer import BOUNDARY_COLUMNS, Answer
-from ffkv.methods.gauss_newton.electrode_problem import ElectrodeProblem
-from ffkv.methods.gauss_newton.flux_problem import FluxProblem
-from ffkv.methods.gauss_newton.hole import GRID, Hole
-from ffkv.methods.gauss_newton.optimiser import Optimiser
-from ffkv.methods.gauss_newton.problem import Problem
-from ffkv.methods.gauss_newton.progress import Progress
-from ffkv.methods.gauss_newton.state import CONVERGED, State
+from ffkv.methods.gauss_newton.progress import Fit, Progress
 from ffkv.methods.gauss_newton.strategy import Strategy
-from ffkv.methods.gauss_newton.unknowns import ALPHA_LEVEL, SHAPE_LEVEL, Unknowns
-from ffkv.methods.identifiability import has_positive_combination
-from ffkv.methods.start import has_curve, start_alpha, start_curve
+from ffkv.problems.base import Experiment
 from ffkv.settings import Settings
+from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, SHAPE_LEVEL, Beliefs
+from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.series import GRID, Series
+from ffkv.shapes.start import has_curve, start_alpha, start_curve
 
-_DEFAULT_ITERATIONS = 200
-_HELD_MODES = 128
+_ITERATION_LIMIT = 200  # more than all stages and attempts together usually take
 
 
 class GaussNewton:
-    def __init__(self, data: Measurements | ElectrodeData, settings: Settings) -> None:
-        self._settings = settings
-        self._problem: Problem = (
-            FluxProblem(data, settings) if isinstance(data, Measurements) else ElectrodeProblem(data, settings)
-        )
-        known_alpha = self._known_alpha if settings.hold == "alpha" else None
+    def __init__(self, experiment: Experiment, settings: Settings) -> None:
+        self._experiment, self._settings = experiment, settings
         self._given = self._given_start()
-        unidentified = isinstance(data, Measurements) and settings.hold is None and not has_positive_combination(data.f)
-        radius = self._given.radius if self._given and has_curve(settings.start) and unidentified else None
-        self._unknowns = Unknowns(settings.gauss_newton, settings.hold == "boundary", known_alpha, radius)
-        self._optimiser = Optimiser(self._problem, self._unknowns)
-        self._strategy = Strategy(self._optimiser)
-        if self._given and (fault := self._optimiser.fault(self._given)):
+        is_believed = has_curve(settings.start) and settings.hold is None and not experiment.tells_the_size
+        beliefs = Beliefs(
+            settings.gauss_newton,
+            hold_boundary=settings.hold == "boundary",
+            known_alpha=self._known_alpha if settings.hold == "alpha" else None,
+            believed_radius=self._given.radius if self._given and is_believed else None,
+        )
+        self._strategy, self._shared = Strategy(experiment, beliefs), experiment.shared | {"beliefs": beliefs}
+        if self._given and (fault := Hole(self._given, beliefs).fault(experiment.outer.outline())):
             raise InputError(f"the {'known boundary' if settings.hold == 'boundary' else 'start'} is unusable: {fault}")
         self._progress: Progress
 
     @property
     def limit(self) -> int:
-        return _DEFAULT_ITERATIONS if self._settings.iterations is None else self._settings.iterations
+        return _ITERATION_LIMIT if self._settings.iterations is None else self._settings.iterations
 
     @property
     def stop_reason(self) -> str | None:
-        if self._progress.state.point.hole is None:
+        if not self._progress.state.point.shapes:
             return "the data show no hole"
         if self._progress.finished:
             return self._progress.state.end
@@ -67,69 +71,76 @@ class GaussNewton:
         return None if self._progress.finished else self._row()
 
     def snapshot(self) -> Snapshot:
-        return self._progress.snapshot() | self._problem.snapshot() | {"solves": np.array(self._optimiser.solves)}
+        return self._progress.snapshot(self._shared) | {"solves": np.array(self._experiment.tally.solves)}
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._progress = Progress.restored(snapshot)
-        self._optimiser.solves = int(snapshot["solves"])
-        self._problem.restore(snapshot)
-        self._optimiser.refine(self._progress.fine)
+        self._experiment.tally.solves = int(snapshot["solves"])
+        if migration.is_format_1(snapshot):
+            self._progress = migration.continued(snapshot, self._strategy)
+        else:
+            self._progress = Progress.restored(snapshot, self._shared)
 
     def outcome(self) -> Outcome:
-        problem, frame = self._problem, self._problem.frame
-        state, mesh = self._progress.best_so_far(), None
         with contextlib.suppress(WorkerLostError):  # the answer can do without a worker, and must not be lost with one
-            state = self._optimiser.linearised(state)
-            self._optimiser.load(state.point)
-            mesh = problem.fields()
-        hole, first = state.point.hole, self._progress.first.hole
-        boundary = pd.DataFrame(np.empty((0, len(BOUNDARY_COLUMNS))), columns=BOUNDARY_COLUMNS)
-        tables = {"outer": pd.DataFrame(frame.outward(problem.outer.outline()), columns=["x", "y"])}
-        summary: dict[str, Any] = {"hole_found": hole is not None, "min_wall": None}
-        if hole is not None and first is not None:
-            answer = Answer.of(hole, self._unknowns, self._optimiser.posterior(state), problem.mesh_error)
-            boundary = answer.boundary(frame)
-            tables["wall"], summary["min_wall"] = answer.wall(frame, problem.outer)
-            start = np.column_stack([frame.outward(first.outline), self._unknowns.alpha(first, GRID) / frame.radius])
-            tables["start"] = pd.DataFrame(start[::4], columns=BOUNDARY_COLUMNS[:3])
-        report = problem.report(state, self._progress.solid, boundary, solved=mesh is not None)
-        warnings = [*report.warnings, *self._doubts(state)]
-        return Outcome(boundary, tables | report.tables, summary | report.summary, warnings, mesh)
+            return self._outcome(optimiser.linearised(self._progress.best_so_far()), solved=True)
+        return self._outcome(self._progress.best_so_far(), solved=False)
 
     def close(self) -> None:
-        self._problem.close()
+        self._experiment.close()
+
+    def _outcome(self, fit: Fit, solved: bool) -> Outcome:
+        frame, outer, point = self._experiment.frame, self._experiment.outer, fit.point
+        covariance = optimiser.posterior(fit).covariance()
+        boundary = pd.DataFrame(np.empty((0, len(BOUNDARY_COLUMNS))), columns=BOUNDARY_COLUMNS)
+        tables = {"outer": pd.DataFrame(frame.outward(outer.outline()), columns=["x", "y"])}
+        summary: dict[str, Any] = {"hole_found": bool(point.shapes), "min_wall": None}
+        for hole, place, first in zip(point.shapes, point.places, self._progress.first, strict=False):
+            answer = Answer.of(hole, covariance[place, place], point.resolution.error)
+            boundary = answer.boundary(frame)
+            tables["wall"], summary["min_wall"] = answer.wall(frame, outer)
+            start = np.column_stack([frame.outward(first.series.outline), first.alpha(GRID) / frame.radius])
+            tables["start"] = pd.DataFrame(start[::4], columns=BOUNDARY_COLUMNS[:3])
+        tables["unknowns"] = pd.DataFrame(
+            {"name": point.names, "value": point.vector, "std": np.sqrt(np.abs(np.diag(covariance)))}
+        )
+        summary["frame"] = {"origin": frame.origin, "radius": frame.radius}
+        report = self._experiment.report(fit, self._progress.solid, boundary, solved)
+        mesh = report.states and replace(report.states, points=frame.outward(report.states.points))
+        warnings = [*report.warnings, *self._doubts(fit)]
+        return Outcome(boundary, tables | report.tables, summary | report.summary, warnings, mesh, covariance)
 
     def _known_alpha(self, points: Floats) -> Floats:
-        frame, formula = self._problem.frame, self._settings.start.alpha
+        frame, formula = self._experiment.frame, self._settings.start.alpha
         x, y = frame.outward(points).T
         return np.ones(len(x)) if formula is None else formula(x=x, y=y) * frame.radius
 
-    def _given_start(self) -> Hole | None:
-        start, hold, frame = self._settings.start, self._settings.hold, self._problem.frame
-        points = start_curve(start, frame, self._problem.outer.outline(), len(GRID))
+    def _given_start(self) -> Series | None:
+        start, hold, frame = self._settings.start, self._settings.hold, self._experiment.frame
+        points = start_curve(start, frame, self._experiment.outer.outline(), len(GRID))
         alpha = start_alpha(start, frame, points)
         if not has_curve(start) and (start.alpha is None or hold == "alpha"):
             return None
-        return Hole.through(points, alpha, _HELD_MODES if hold == "boundary" else 14, alpha_modes=10)
+        modes, alpha_modes = detail.COARSE_MODES
+        return Series.through(points, alpha, detail.HELD_MODES if hold == "boundary" else modes, alpha_modes)
 
     def _row(self) -> Row:
         progress, state = self._progress, self._progress.state
-        weights = (0.0, 0.0) if state.point.hole is None else np.exp(-state.hyper[[SHAPE_LEVEL, ALPHA_LEVEL]])
+        weights = np.exp(-state.hyper[[SHAPE_LEVEL, ALPHA_LEVEL]]) if state.point.shapes else (0.0, 0.0)
         return {
             "iteration": progress.iteration,
-            "cost": state.point.squares / 2,
+            "cost": squares(state.point) / 2,
             "misfit": state.misfit,
             "damping": state.damping,
             "shape_weight": float(weights[0]),
             "alpha_weight": float(weights[1]),
-            "step": state.step * self._problem.frame.radius,
+            "step": progress.step * self._experiment.frame.radius,
             "attempt": progress.attempt,
             "fine_mesh": int(progress.fine),
-            "solves": self._optimiser.solves,
+            "solves": self._experiment.tally.solves,
         }
 
-    def _doubts(self, state: State) -> list[str]:
-        if state.point.hole is None or (state.end == CONVERGED and self._progress.fine):
+    def _doubts(self, fit: Fit) -> list[str]:
+        if not fit.point.shapes or (fit.end == CONVERGED and self._progress.fine):
             return []
-        reason = state.end if self._progress.finished else "it was stopped early"
+        reason = fit.end if self._progress.finished else "it was stopped early"
         return [f"The fit did not converge ({reason}), so the answer and its error bars may be wrong."]

@@ -3,58 +3,91 @@
 From the wrong kind, a hole can shrink to a point or settle in a false minimum.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 import shapely
 
-from ffkv.arrays import Floats
-from ffkv.geometry import polygons
-from ffkv.methods.gauss_newton.hole import Hole
-from ffkv.methods.gauss_newton.optimiser import Optimiser
-from ffkv.methods.gauss_newton.state import Point, State
-from ffkv.methods.start import AUTOMATIC_RADIUS
+from ffkv.base.arrays import Complexes, Floats
+from ffkv.geometry.plane import polygons
+from ffkv.inverse import optimiser
+from ffkv.inverse.point import squares
+from ffkv.methods.gauss_newton.progress import Fit
+from ffkv.problems.trial import Trial, evaluate
+from ffkv.shapes.hole.beliefs import Beliefs
+from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.series import Series
+from ffkv.shapes.start import AUTOMATIC_RADIUS
 
-KINDS = ("middle", "thin wall", "small insulator", "small conductor")
+# Lengths are in radii of the largest circle that fits into the body.
+_BORE_SCALES, _BORE_WALL = 0.85 * 0.95 ** np.arange(20), 0.1  # the first of these that leaves such a wall
+_SMALL_RADIUS, _SMALL_DEPTH, _SMALL_APART = 0.2, 0.42, 0.62  # so any object lies about a radius from some guess
+_INSULATING, _CONDUCTING = 0.1, 50.0  # values of α that are clearly so, but that the data can still move
 _ELLIPSE_STEPS = 12
+# An ellipse that cannot explain the data drifts to a small hole with a huge α for the last few per cent.
+_UNEXPLAINED, _WORTHWHILE = 3, 0.04
+_SIZE_PREFERENCE = 0.25  # a hole shrinks more easily than it grows
 
 
-def guesses(kind: str, outer: Floats) -> list[Hole]:
+def _middle(outer: Floats) -> list[Series]:
     centre, room = polygons.largest_circle(outer)
-    if kind == "middle":
-        return [Hole.circle(centre, AUTOMATIC_RADIUS * room, 1.0)]
-    if kind == "thin wall":
-        ellipse = _equivalent_ellipse(outer)
-        for scale in 0.85 * 0.95 ** np.arange(20):
-            hole = Hole(ellipse * [1, scale, scale], np.zeros(1))
-            if polygons.clearance(hole.outline, outer) > 0.1 * room:
-                return [hole]
-        return []
-    radius, alpha = 0.2 * room, 0.1 if kind == "small insulator" else 50.0
-    ring = shapely.get_exterior_ring(shapely.get_parts(shapely.Polygon(outer).buffer(-0.42 * room)))
-    around = [shapely.line_interpolate_point(part, np.arange(0, part.length, 0.62 * room)) for part in ring]
-    return [Hole.circle(spot, radius, alpha) for spot in (centre, *shapely.get_coordinates(np.concatenate(around)))]
+    return [Series.circle(centre, AUTOMATIC_RADIUS * room, 1.0)]
 
 
-def fitted_ellipse(optimiser: Optimiser, holes: list[Hole], extras: Floats) -> State | None:
-    """The fit that starts from the best of `holes`, or None if none of them can be solved."""
-    points = [point for hole in holes if isinstance(point := optimiser.evaluate(hole, extras), Point)]
+def _thin_wall(outer: Floats) -> list[Series]:
+    ellipse, wall = _equivalent_ellipse(outer), _BORE_WALL * polygons.largest_circle(outer)[1]
+    for scale in _BORE_SCALES:
+        bore = Series(ellipse * [1, scale, scale], np.zeros(1))
+        if polygons.clearance(bore.outline, outer) > wall:
+            return [bore]
+    return []
+
+
+def _small(outer: Floats, alpha: float) -> list[Series]:
+    centre, room = polygons.largest_circle(outer)
+    ring = shapely.get_exterior_ring(shapely.get_parts(shapely.Polygon(outer).buffer(-_SMALL_DEPTH * room)))
+    around = [shapely.line_interpolate_point(part, np.arange(0, part.length, _SMALL_APART * room)) for part in ring]
+    spots = centre, *shapely.get_coordinates(np.concatenate(around))
+    return [Series.circle(spot, _SMALL_RADIUS * room, alpha) for spot in spots]
+
+
+GUESSES: dict[str, Callable[[Floats], list[Series]]] = {
+    "middle": _middle,
+    "thin wall": _thin_wall,
+    "small insulator": lambda outer: _small(outer, _INSULATING),
+    "small conductor": lambda outer: _small(outer, _CONDUCTING),
+}
+CHEAP_GUESSES = "middle", "thin wall"
+
+
+def fitted_ellipse(guess: str, solid: Fit, beliefs: Beliefs) -> Fit | None:
+    """The fit that starts from the best hole of that guess, or None if none of them can be solved."""
+    problem, nuisance = solid.point.problem, solid.point.nuisance
+    holes = (Hole(series, beliefs) for series in GUESSES[guess](solid.point.resolution.outer))
+    points = [point for hole in holes if isinstance(point := evaluate(problem, (hole,), nuisance), Trial)]
     if not points:
         return None
-    state = optimiser.begin(min(points, key=lambda point: point.squares))
+    fit = optimiser.begin(min(points, key=squares))
     for _ in range(_ELLIPSE_STEPS):
-        # An ellipse that cannot explain the data drifts to a small hole with a huge α for the last few per cent.
-        unexplained = state.misfit > 3 * optimiser.problem.least_misfit
-        state = optimiser.step(state, 0.04 * len(state.point.residual) / state.point.correlation if unexplained else 1)
-        if state.end or state.size_effect < optimiser.noise_variance(state):  # too small to see
+        unexplained = fit.misfit > _UNEXPLAINED * problem.noise.least_misfit
+        fit = optimiser.step(fit, _WORTHWHILE * len(fit.point.residual) / fit.point.correlation if unexplained else 1)
+        if fit.end or size_effect(fit) < fit.noise_variance:  # too small to see
             break
-    return state
+    return fit
 
 
-def promise(state: State) -> float:
-    """Lower is better. Of two fits alike, the larger hole is the safer start: it shrinks more easily than one grows."""
-    return state.point.squares / (1 if state.point.hole is None else state.point.hole.radius**0.25)
+def size_effect(fit: Fit) -> float:
+    """What doubling each hole's radius would add to the squared residual, to first order."""
+    growth = [hole.growth for hole in fit.point.shapes]
+    return fit.effect_of(np.concatenate([*growth, np.zeros_like(fit.point.nuisance)]))
 
 
-def _equivalent_ellipse(outer: Floats) -> np.ndarray:
+def promise(fit: Fit) -> float:
+    """Lower is better. Of two fits alike, the larger hole is the safer start."""
+    return squares(fit.point) / max(hole.series.radius for hole in fit.point.shapes) ** _SIZE_PREFERENCE
+
+
+def _equivalent_ellipse(outer: Floats) -> Complexes:
     """The terms z₀, z₁, z₋₁ of the ellipse with the body's area and second moments."""
     centre = polygons.centroid(outer)
     a, b = (outer - centre) @ [1, 1j], np.roll(outer - centre, -1, axis=0) @ [1, 1j]

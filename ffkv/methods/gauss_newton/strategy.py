@@ -1,54 +1,59 @@
 """The order of work: search for a start, fit on a coarse mesh, retry a poor fit, and finish on a fine mesh."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
+from ffkv.base.errors import ComputationError
+from ffkv.inverse import optimiser
+from ffkv.inverse.point import Refusal, squares
+from ffkv.inverse.state import CONVERGED
+from ffkv.methods.gauss_newton import detail, search
+from ffkv.methods.gauss_newton.progress import Fit, Progress
+from ffkv.problems.base import Experiment
+from ffkv.problems.trial import Trial, evaluate
+from ffkv.shapes.hole.beliefs import Beliefs
+from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.series import Series
 
-from ffkv.errors import ComputationError
-from ffkv.methods.gauss_newton import search
-from ffkv.methods.gauss_newton.hole import Hole
-from ffkv.methods.gauss_newton.optimiser import Optimiser
-from ffkv.methods.gauss_newton.progress import Progress
-from ffkv.methods.gauss_newton.state import CONVERGED, Point, State
-
+_SOLID_TOLERANCE, _SOLID_STEPS = 3.0, 10
 _STAGE_STEPS = {False: 25, True: 40}  # on the coarse and on the fine mesh
-_MODES = {False: (14, 10), True: (26, 18)}  # of the curve and of α, likewise
-_MOST_MODES = 64
-_HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's six unknowns, since it may be placed anywhere
+_COARSE_TOLERANCE = 6  # times the settings', since that mesh only prepares the fine one
 _GOOD_MISFIT, _POOR_COARSE_MISFIT = 2.0, 4.0
+_SAME_MISFIT = 0.1  # relative: two attempts that end this near have found the same minimum
+_HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's unknowns, since it may be placed anywhere
+_ELLIPSE_UNKNOWNS, _PER_UNKNOWN = 6, 3  # each further one must earn this much more
+_SIZE_SIGNIFICANCE = 10  # a speck can gain by no more than the tidier mesh around it, so its size must matter too
 
 
 class Strategy:
-    def __init__(self, optimiser: Optimiser) -> None:
-        self._optimiser, self._problem = optimiser, optimiser.problem
-        self._settings, self._hold_boundary = optimiser.unknowns.settings, optimiser.unknowns.hold_boundary
+    def __init__(self, experiment: Experiment, beliefs: Beliefs) -> None:
+        self._experiment, self._beliefs, self._held = experiment, beliefs, beliefs.hold_boundary
 
-    def start(self, given: Hole | None) -> Progress:
-        optimiser = self._optimiser
-        self._problem.calibrate(optimiser)
-        without_hole = _usable(optimiser.evaluate(None, self._problem.extras_prior().mean))
-        solid = optimiser.settle(optimiser.begin(without_hole), 3.0, 10)
-        fits = {} if self._hold_boundary else self._first_fits(solid)
-        kinds = sorted(fits, key=lambda kind: search.promise(fits[kind]))
-        others = (*kinds, *(kind for kind in range(len(search.KINDS)) if fits and kind not in fits))
-        seen = self._hold_boundary or any(self._shows_a_hole(solid, fit) for fit in fits.values())
-        if not seen and self._is_good(solid):
-            return Progress(solid, solid.point, solid, (), finished=True)
+    def start(self, given: Series | None) -> Progress:
+        problem = self._experiment.problem()
+        without_hole: Trial[Hole] = _usable(evaluate(problem, (), problem.nuisance_prior(1).mean))
+        solid = optimiser.settle(optimiser.begin(without_hole), _SOLID_TOLERANCE, _SOLID_STEPS)
+        fits = {} if self._held else self._first_fits(solid)
+        ranked = sorted(fits, key=lambda guess: search.promise(fits[guess]))
+        others = (*ranked, *(guess for guess in search.GUESSES if fits and guess not in fits))
+        if not (self._held or any(_shows_a_hole(solid, fit) for fit in fits.values())) and _is_good(solid):
+            return Progress(solid, (), solid, (), finished=True)
         if given is not None:
-            first = optimiser.evaluate(self._with_modes(given, fine=False), solid.point.extras)
+            first = evaluate(problem, (detail.usual(Hole(given, self._beliefs), fine=False),), solid.point.nuisance)
         else:
-            first, others = self._freed(fits[kinds[0]]) if kinds else "no first guess could be meshed", others[1:]
-        state = optimiser.begin(_usable(first))
-        return Progress(state, state.point, solid, others)
+            first, others = _freed(fits[ranked[0]]) if ranked else "no first guess could be meshed", others[1:]
+        state = _begun(_usable(first))
+        return Progress(state, state.point.shapes, solid, others)
 
     def advanced(self, progress: Progress) -> Progress:
         """After one more iteration, or finished without one."""
         while not progress.finished:  # each turn moves the hole, or ends one of a bounded number of stages
             state = progress.state
             if not state.end:
-                state = self._optimiser.step(state, self._settings.tolerance * (1 if progress.fine else 6))
+                tolerance = self._beliefs.settings.tolerance * (1 if progress.fine else _COARSE_TOLERANCE)
+                state = optimiser.step(state, tolerance)
             if state.point is not progress.state.point:
-                if not progress.fine and not state.falling and self._is_good(state):
+                if not progress.fine and not state.falling and _is_good(state):
                     state = replace(state, end=CONVERGED)
                 if progress.stage_steps + 1 >= _STAGE_STEPS[progress.fine] and not state.end:
                     state = replace(state, end="the fit did not settle")
@@ -57,90 +62,81 @@ class Strategy:
             progress = self._after_fine(progress) if progress.fine else self._after_coarse(progress)
         return progress
 
-    def _is_good(self, state: State) -> bool:
-        return state.misfit < _GOOD_MISFIT * self._problem.least_misfit
-
-    def _shows_a_hole(self, solid: State, fit: State) -> bool:
-        needed = _HOLE_SIGNIFICANCE + 3 * max(0.0, fit.determined - solid.determined - 6)
-        needed *= 1 if self._problem.noise_is_known else 2  # the fit itself has then said how small the noise is
-        variance = self._optimiser.noise_variance(fit)
-        # A speck can gain by no more than the tidier mesh around it, so its size must matter to the data too.
-        return solid.point.squares - fit.point.squares > needed * variance and fit.size_effect > 10 * variance
-
-    def _fitted_kind(self, kind: int, solid: State) -> State | None:
-        guesses = search.guesses(search.KINDS[kind], self._problem.polygon)
-        return search.fitted_ellipse(self._optimiser, guesses, solid.point.extras)
-
-    def _first_fits(self, solid: State) -> dict[int, State]:
-        """Fits of the kinds of start. The last are spared where a poor fit would later show the need for them."""
-        fits: dict[int, State] = {}
-        for kind in range(len(search.KINDS)):
-            seen = [fit for fit in fits.values() if self._shows_a_hole(solid, fit)]
-            if self._problem.noise_is_known and seen and (kind >= 2 or any(map(self._is_good, seen))):
+    def _first_fits(self, solid: Fit) -> dict[str, Fit]:
+        """Fits of the first guesses. The last are spared where a poor fit would later show the need for them."""
+        fits: dict[str, Fit] = {}
+        for guess in search.GUESSES:
+            seen = [fit for fit in fits.values() if _shows_a_hole(solid, fit)]
+            is_enough = guess not in search.CHEAP_GUESSES or any(map(_is_good, seen))
+            if solid.point.problem.noise.is_known and seen and is_enough:
                 break
-            if fit := self._fitted_kind(kind, solid):
-                fits[kind] = fit
+            if fit := search.fitted_ellipse(guess, solid, self._beliefs):
+                fits[guess] = fit
         return fits
 
-    def _with_modes(self, hole: Hole | None, fine: bool) -> Hole:
-        assert hole is not None
-        modes, alpha_modes = (
-            usual if asked is None else asked if fine else min(asked, usual)
-            for asked, usual in zip((self._settings.modes, self._settings.alpha_modes), _MODES[fine], strict=True)
-        )
-        return hole.with_modes(hole.modes if self._hold_boundary else modes, alpha_modes)
-
-    def _freed(self, fit: State) -> Point | str:
-        """An ellipse's fit, as the start of a longer series."""
-        return self._optimiser.evaluate(self._with_modes(fit.point.hole, fine=False), fit.point.extras, fit.point)
-
     def _after_coarse(self, progress: Progress) -> Progress:
-        confirmed = (
-            progress.best is not None and abs(progress.state.misfit - progress.best.misfit) < 0.1 * progress.best.misfit
-        )
         best = progress.best_so_far()
-        # Where only the misfit tells the noise, it cannot also tell a poor fit.
-        poor = best.misfit > _POOR_COARSE_MISFIT if self._problem.noise_is_known else best.end != CONVERGED
-        for index, kind in enumerate(progress.other_kinds if poor and not confirmed else ()):
-            if (fit := self._fitted_kind(kind, progress.solid)) and isinstance(first := self._freed(fit), Point):
-                changes = {
-                    "best": best,
-                    "other_kinds": progress.other_kinds[index + 1 :],
-                    "attempt": progress.attempt + 1,
-                }
-                return progress.at_stage(self._optimiser.begin(first), **changes)
+        for index, guess in enumerate(progress.other_guesses if _needs_another_attempt(progress) else ()):
+            fit = search.fitted_ellipse(guess, progress.solid, self._beliefs)
+            if fit and isinstance(first := _freed(fit), Trial):
+                others = progress.other_guesses[index + 1 :]
+                return progress.at_stage(_begun(first), best=best, other_guesses=others, attempt=progress.attempt + 1)
         progress = replace(progress, best=None)
-        if not (self._hold_boundary or self._shows_a_hole(progress.solid, best)):
+        if not (self._held or _shows_a_hole(progress.solid, best)):
             return replace(progress, state=progress.solid, finished=True)
-        self._optimiser.refine(True)
-        point = self._optimiser.evaluate(self._with_modes(best.point.hole, fine=True), best.point.extras)
-        if isinstance(point, Point):
-            return progress.at_stage(self._optimiser.begin(point, best), fine=True)
-        self._optimiser.refine(False)
-        return replace(progress, state=replace(best, end=point), finished=True)
+        holes = _unmeshed(detail.usual(hole, fine=True) for hole in best.point.shapes)
+        point = evaluate(best.point.problem.refined(), holes, best.point.nuisance)
+        if isinstance(point, Refusal):
+            return replace(progress, state=replace(best, end=point), finished=True)
+        return progress.at_stage(_begun(point, best), fine=True)
 
     def _after_fine(self, progress: Progress) -> Progress:
-        """Goes on with longer series if the data still determine their last terms, as under a thin wall."""
-        state, hole = progress.state, progress.state.point.hole
-        assert hole is not None
-        if not (self._problem.noise_is_known or self._hold_boundary or self._shows_a_hole(progress.solid, state)):
-            self._optimiser.refine(False)  # it explained no more than the coarse mesh's error
+        state, point = progress.state, progress.state.point
+        if not (point.problem.noise.is_known or self._held or _shows_a_hole(progress.solid, state)):
+            # It explained no more than the coarse mesh's error.
             return replace(progress, state=progress.solid, fine=False, finished=True)
-        sizes = np.cumsum([len(hole.shape), len(hole.shape), len(hole.log_alpha)])
-        real, imaginary, alpha, _ = np.split(self._optimiser.posterior(state).resolved, sizes)
-        modes, alpha_modes = hole.modes, hole.alpha_modes
-        if self._settings.modes is None and (real + imaginary)[-6:].mean() > 0.2:
-            modes = min(2 * modes, _MOST_MODES)
-        if self._settings.alpha_modes is None and alpha[-6:].mean() > 0.1:
-            alpha_modes = min(2 * alpha_modes, _MOST_MODES)
-        if (modes, alpha_modes) != (hole.modes, hole.alpha_modes):
-            point = self._optimiser.evaluate(hole.with_modes(modes, alpha_modes), state.point.extras)
-            if isinstance(point, Point):
-                return progress.at_stage(self._optimiser.begin(point, state))
+        resolved = optimiser.posterior(state).resolved
+        holes = _unmeshed(map(detail.as_needed, point.shapes, (resolved[place] for place in point.places)))
+        is_longer = [hole.series.lengths for hole in holes] != [hole.series.lengths for hole in point.shapes]
+        if is_longer and isinstance(longer := evaluate(point.problem, holes, point.nuisance), Trial):
+            return progress.at_stage(_begun(longer, state))
         return replace(progress, finished=True)
 
 
-def _usable(point: Point | str) -> Point:
-    if isinstance(point, str):
+def _is_good(fit: Fit) -> bool:
+    return fit.misfit < _GOOD_MISFIT * fit.point.least_misfit
+
+
+def _shows_a_hole(solid: Fit, fit: Fit) -> bool:
+    needed = _HOLE_SIGNIFICANCE + _PER_UNKNOWN * max(0.0, fit.determined - solid.determined - _ELLIPSE_UNKNOWNS)
+    needed *= 1 if fit.point.problem.noise.is_known else 2  # the fit itself has then said how small the noise is
+    gain, variance = squares(solid.point) - squares(fit.point), fit.noise_variance
+    return gain > needed * variance and search.size_effect(fit) > _SIZE_SIGNIFICANCE * variance
+
+
+def _needs_another_attempt(progress: Progress) -> bool:
+    earlier, best = progress.best, progress.best_so_far()
+    if earlier is not None and abs(progress.state.misfit - earlier.misfit) < _SAME_MISFIT * earlier.misfit:
+        return False
+    # Where only the misfit tells the noise, it cannot also tell a poor fit.
+    return best.misfit > _POOR_COARSE_MISFIT if best.point.problem.noise.is_known else best.end != CONVERGED
+
+
+def _freed(fit: Fit) -> Trial[Hole] | Refusal:
+    """An ellipse's fit, as the start of a longer series."""
+    holes = tuple(detail.usual(hole, fine=False) for hole in fit.point.shapes)
+    return evaluate(fit.point.problem, holes, fit.point.nuisance)
+
+
+def _begun(point: Trial[Hole], earlier: Fit | None = None) -> Fit:
+    return optimiser.begin(point, earlier, eager=any(hole.series.modes > 1 for hole in point.shapes))
+
+
+def _unmeshed(holes: Iterable[Hole]) -> tuple[Hole, ...]:
+    return tuple(replace(hole, nodes=None) for hole in holes)
+
+
+def _usable(point: Trial[Hole] | Refusal) -> Trial[Hole]:
+    if isinstance(point, Refusal):
         raise ComputationError(f"the inversion cannot start: {point}")
     return point

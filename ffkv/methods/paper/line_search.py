@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ffkv.methods.paper.settings import PaperSettings
 from ffkv.models.kohn_vogelius import Gradients, KohnVogelius, Value, Verdict
+from ffkv.settings.paper import PaperSettings
 
 TRIALS = 16
 FIRST_SHAPE_TRIAL, FIRST_ALPHA_TRIAL = 1e300, 2.0  # the first leaves the step to the paper's formula

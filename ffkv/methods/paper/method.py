@@ -6,9 +6,10 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ffkv.data.measurements import Measurements
-from ffkv.errors import ComputationError, FreeFemError, WorkerLostError
-from ffkv.methods.base import MeshFields, Outcome, Row, Snapshot
+from ffkv.base.errors import ComputationError, FreeFemError, WorkerLostError
+from ffkv.data.base import Data
+from ffkv.geometry.mesh import MeshFields
+from ffkv.methods.base import Outcome, Row, Snapshot
 from ffkv.methods.paper import line_search, stopping
 from ffkv.methods.paper.line_search import armijo_alpha, backtrack_shape, balancing_tau
 from ffkv.methods.paper.problem import Problem
@@ -36,7 +37,7 @@ class PaperMethod:
     _value: Value
     _gradients: Gradients
 
-    def __init__(self, data: Measurements, settings: Settings) -> None:
+    def __init__(self, data: Data, settings: Settings) -> None:
         self._problem = Problem.build(data, settings)
         self._settings = settings.paper
         self._progress = _Progress()

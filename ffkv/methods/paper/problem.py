@@ -7,25 +7,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ffkv import limits
-from ffkv.arrays import Floats
+from ffkv.base import limits
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
+from ffkv.base.formula import Formula
+from ffkv.data.base import Data
+from ffkv.data.identifiability import identifiability_warnings
 from ffkv.data.measurements import Measurements
-from ffkv.errors import InputError
-from ffkv.formula import Formula
-from ffkv.geometry import polygons
-from ffkv.geometry.frame import Frame
-from ffkv.geometry.outer import OuterBoundary
-from ffkv.methods.base import MeshFields, Outcome
-from ffkv.methods.identifiability import identifiability_warnings
+from ffkv.geometry.mesh import MeshFields
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.frame import Frame
+from ffkv.geometry.plane.outer import OuterBoundary
+from ffkv.methods.base import Outcome
 from ffkv.methods.paper import stopping
 from ffkv.methods.paper.sampling import looks_noisy, node_averages
-from ffkv.methods.paper.settings import PaperSettings
-from ffkv.methods.start import start_alpha, start_curve
 from ffkv.settings import Settings
+from ffkv.settings.paper import PaperSettings
+from ffkv.shapes.start import start_alpha, start_curve
 
-EXACT_ITERATIONS, NOISY_ITERATIONS = 500, 200
 _LEAST_NODES = 24
 _DIGITS = 8  # the mesher reacts to the last bit, so polygons are rounded to give the same mesh in any unit
+
+
+def default_iterations(noisy: bool) -> int:
+    """The paper's own counts."""
+    return 200 if noisy else 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +55,7 @@ class Problem:
     warnings: list[str]
 
     @classmethod
-    def build(cls, data: Measurements, settings: Settings) -> "Problem":
+    def build(cls, data: Data, settings: Settings) -> "Problem":
         if not isinstance(data, Measurements):
             raise InputError("the paper's method needs voltages and fluxes; use gauss-newton for electrode readings")
         paper, frame = settings.paper, Frame.around(data.points)
@@ -79,7 +85,7 @@ class Problem:
         voltage = float(largest * np.sqrt(((f / largest) ** 2).sum(axis=1).mean()))
         iterations = settings.iterations
         if iterations is None:
-            iterations = NOISY_ITERATIONS if looks_noisy(data, boundary) else EXACT_ITERATIONS
+            iterations = default_iterations(noisy=looks_noisy(data, boundary))
         return cls(
             frame=frame,
             voltage=voltage,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ffkv.arrays import Floats
+from ffkv.base.arrays import Floats
 from ffkv.data.measurements import Measurements
-from ffkv.geometry.outer import OuterBoundary
+from ffkv.geometry.plane.outer import OuterBoundary
 
 _NOISY = 3e-4  # relative deviation; the paper's noise has 2.5e-3
 _STENCIL = 7

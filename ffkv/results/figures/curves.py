@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from ffkv.arrays import Floats
-from ffkv.geometry import polygons
+from ffkv.base.arrays import Floats
+from ffkv.geometry.plane import polygons
 from ffkv.results.figures.style import BAND, BLACK, BLUE, FONT_SIZE, GREY, ORANGE, RED, label, legend, log_scale, panels
 from ffkv.results.result import Result
 from ffkv.results.units import Units, with_interval

@@ -11,9 +11,9 @@ from typing import Any
 import jinja2
 from matplotlib.figure import Figure
 
+from ffkv.base.output import write_atomically
 from ffkv.results import tables
 from ffkv.results.figures import save
-from ffkv.runs.output import write_atomically
 
 _LONGEST_VALUE = 400
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from ffkv.geometry import polygons
+from ffkv.geometry.plane import polygons
 from ffkv.results.figures import curves, fit, history
 from ffkv.results.report.page import listed, picture, write_page
 from ffkv.results.result import Result

@@ -11,7 +11,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
-from ffkv.errors import ComputationError, InputError
+from ffkv.base.errors import ComputationError, InputError
 
 _log = logging.getLogger("ffkv")
 CONNECT_SECONDS = 15.0

@@ -9,12 +9,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
-from ffkv import limits
-from ffkv.case import Case, build_case, case_name, case_values, shipped_cases
-from ffkv.data.files.toml import read_toml
-from ffkv.errors import InputError
-from ffkv.schema import Section, did_you_mean, validate
-from ffkv.shipped import CASES
+from ffkv.base import limits
+from ffkv.base.errors import InputError
+from ffkv.base.schema import Section, did_you_mean, validate
+from ffkv.base.shipped import CASES
+from ffkv.base.toml import read_toml
+from ffkv.cases.case import Case, build_case, case_name, case_values, shipped_cases
 from ffkv.studies.sweep.plan import SHORT_KEYS, Plan, Plot, Run, as_text
 from ffkv.studies.sweep.rows import PLOTTABLE
 

@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
-from ffkv import limits
-from ffkv.results.stored import FORMAT_VERSION, reading, versioned
-from ffkv.runs.output import write_atomically
-from ffkv.schema import validate
+from ffkv.base import limits
+from ffkv.base.output import write_atomically
+from ffkv.base.schema import validate
+from ffkv.base.stored import FORMAT_VERSION, reading, versioned
 from ffkv.studies.sweep.plan import Plan, Run
 
 PLAN, FINISHED = "sweep.json", "finished.json"

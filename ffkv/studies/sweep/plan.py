@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from ffkv.schema import Section
+from ffkv.base.schema import Section
 
 # The grid's short names for keys of a case.
 SHORT_KEYS = {"noise": "noise.level", "seed": "noise.seed"}

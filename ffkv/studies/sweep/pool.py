@@ -15,7 +15,7 @@ from collections.abc import Callable, Generator, Mapping
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
-from ffkv.errors import ComputationError
+from ffkv.base.errors import ComputationError
 
 _SERVE = "import sys; sys.path[:] = sys.argv[2:]; from ffkv.studies.sweep.pool import serve; serve(int(sys.argv[1]))"
 

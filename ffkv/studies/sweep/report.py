@@ -11,6 +11,7 @@ from ffkv.results.folder import load
 from ffkv.results.report.page import listed, picture, write_page
 from ffkv.results.tables import cell, write_tables
 from ffkv.studies.sweep.folder import run_folder
+from ffkv.studies.sweep.paper_pictures import paper_pictures
 from ffkv.studies.sweep.plan import Plan, Plot
 from ffkv.studies.sweep.rows import BETWEEN_WARNINGS, ERRORS, column, medians
 
@@ -54,8 +55,6 @@ def write_study_report(plan: Plan, table: pd.DataFrame, folder: Path) -> None:
         "versions": listed(example["versions"]),
     }
     if plan.kind == "paper":
-        from ffkv.studies.paper import paper_pictures
-
         write_page(folder, "paper", **values, pictures=paper_pictures(plan, table, folder))
     else:
         write_page(folder, "sweep", **values, **_sweep_parts(plan, table, folder))

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ffkv.geometry import polygons
+from ffkv.geometry.plane import polygons
 from ffkv.results.result import Result
 from ffkv.studies.sweep.plan import Plan, Run, as_text
 

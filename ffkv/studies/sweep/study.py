@@ -9,14 +9,14 @@ from typing import Any
 
 import pandas as pd
 
-from ffkv.errors import ComputationError, InputError
+from ffkv.base import ownership
+from ffkv.base.errors import ComputationError, InputError
+from ffkv.base.output import check_free, hold, reopen, reserve, writing
+from ffkv.base.stored import DamagedError
 from ffkv.freefem.locate import find_freefem
 from ffkv.results.folder import is_finished, load, save
 from ffkv.results.result import Result
-from ffkv.results.stored import DamagedError
-from ffkv.runs import ownership
 from ffkv.runs.checkpoint import Checkpoint
-from ffkv.runs.output import check_free, hold, reopen, reserve, writing
 from ffkv.studies.sweep import cluster, pool
 from ffkv.studies.sweep.file import read_sweep
 from ffkv.studies.sweep.folder import is_study, load_failures, load_plan, run_folder, save_failures, save_plan

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import ffkv
-from ffkv.case import build_case
-from ffkv.errors import ComputationError, InputError
+from ffkv.base.errors import ComputationError, InputError
+from ffkv.base.version import __version__
+from ffkv.cases.case import build_case
 from ffkv.results.result import Result
 from ffkv.runs.execute import execute, is_unfinished, resume
 from ffkv.runs.jobs import CaseOrder, configured_case
@@ -16,7 +16,7 @@ from ffkv.studies.sweep.plan import Run
 class Task:
     run: Run
     folder: Path | None  # only for a worker that shares the sweep's disk
-    version: str = ffkv.__version__
+    version: str = __version__
 
     def __call__(self) -> Result | str:
         """The result, or why there is none."""
@@ -28,8 +28,8 @@ class Task:
             return f"{type(error).__name__}: {error}"
 
     def _solve(self) -> Result:
-        if self.version != ffkv.__version__:
-            raise ComputationError(f"the worker has ffkv {ffkv.__version__}, and the sweep {self.version}")
+        if self.version != __version__:
+            raise ComputationError(f"the worker has ffkv {__version__}, and the sweep {self.version}")
         if self.folder is not None and is_unfinished(self.folder):
             return resume(self.folder, figures=False)
         name = self.run.choice["case"]

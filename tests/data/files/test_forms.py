@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from ffkv.data.files.curves import read_curve
 from ffkv.data.files.measurements import read_measurements
-from ffkv.data.files.writing import simulated_files
 from ffkv.data.measurements import Measurements
+from ffkv.runs.kinds import simulated_files
 from tests.support.tables import assert_same, refusal, ring_table
 
 TABLE = ring_table()

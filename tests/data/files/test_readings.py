@@ -11,8 +11,9 @@ from scipy.io import savemat
 
 from ffkv.data.electrodes import ElectrodeData, Recording
 from ffkv.data.files.readings import read_electrode_data
-from ffkv.data.files.writing import simulated_files, to_frame
+from ffkv.data.files.writing import reading_table
 from ffkv.data.layout import read_layout
+from ffkv.runs.kinds import simulated_files
 from tests.support.tables import assert_same, refusal
 
 
@@ -40,7 +41,7 @@ def assert_true_to_the_disc(found):
 
 WAVES = np.column_stack([wave(mode * np.arange(8) * np.pi / 4) for mode in (1, 2, 3) for wave in (np.cos, np.sin)])
 ADJACENT = recording(2 * neighbours(8), neighbours(8))
-TABLE = to_frame(ElectrodeData(None, ADJACENT))
+TABLE = reading_table(ElectrodeData(None, ADJACENT))
 
 
 @pytest.fixture
@@ -94,13 +95,13 @@ def test_missing_readings_are_nan(tmp_path, layout, separator):
 
 
 def test_reference_is_aligned(layout):
-    reference = to_frame(ElectrodeData(None, recording(-5 * neighbours(8), -neighbours(8))))
+    reference = reading_table(ElectrodeData(None, recording(-5 * neighbours(8), -neighbours(8))))
     found = read_electrode_data(TABLE.drop([0, 1]), layout, reference.drop([1, 7]).sample(frac=1, random_state=0))
     assert np.flatnonzero(np.isnan(found.reference.voltages)).tolist() == [5]
     assert found.reference.currents is found.recording.currents
     assert_true_to_the_disc(found.reference)
     assert found.notes == ("The reference lacks 1 of the recording's 62 readings.",)
-    other = to_frame(ElectrodeData(None, recording(neighbours(8, 2), neighbours(8))))
+    other = reading_table(ElectrodeData(None, recording(neighbours(8, 2), neighbours(8))))
     assert "same patterns" in refusal(read_electrode_data, TABLE, layout, other)
 
 

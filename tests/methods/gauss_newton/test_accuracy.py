@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ffkv
-from ffkv.geometry import accuracy
+from ffkv.geometry.plane import accuracy
 from tests.support import specimens
 from tests.support.inversions import dense_on_one_side, even, inverted, scores, with_sensors
 

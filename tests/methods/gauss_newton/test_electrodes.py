@@ -9,8 +9,8 @@ import shapely
 import ffkv
 from ffkv.cli.dispatch import dispatch
 from ffkv.data.electrodes import ElectrodeData, Recording
-from ffkv.geometry import accuracy
-from ffkv.job import Job
+from ffkv.geometry.plane import accuracy
+from ffkv.results.job import Job
 from ffkv.runs.execute import execute
 from tests.support.inversions import FAULTS, rig_data, rig_inverted, scores
 

@@ -1,17 +1,21 @@
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import ffkv
+from ffkv.base.stored import plain
 from ffkv.data.files.measurements import read_measurements
-from ffkv.geometry import accuracy, polygons
-from ffkv.methods.gauss_newton.hole import Hole
+from ffkv.geometry.plane import accuracy, polygons
+from ffkv.methods.gauss_newton import strategy
 from ffkv.methods.gauss_newton.method import GaussNewton
-from ffkv.methods.gauss_newton.strategy import Strategy
 from ffkv.models.response import MeshingError, ResponseModel
+from ffkv.problems.trial import evaluate
+from ffkv.runs import kinds
 from ffkv.settings import Settings
+from ffkv.shapes.hole.series import Series
 from tests.support import specimens
 from tests.support.inversions import FAULTS, even, inverted, rig_data
 
@@ -44,14 +48,14 @@ def test_two_holes_fit_far_worse_than_the_noise():
 
 
 def test_a_poor_first_attempt_is_followed_by_a_second(monkeypatch):
-    freed, starts = Strategy._freed, []
+    freed, starts = strategy._freed, []
 
-    def first_start_is_a_far_speck(strategy, fit):
+    def first_start_is_a_far_speck(fit):
         starts.append(fit)
-        speck = Hole.circle([-0.8, 0], 0.02, 1e-4).with_modes(1, 0)
-        return strategy._optimiser.evaluate(speck, np.empty(0)) if len(starts) == 1 else freed(strategy, fit)
+        speck = replace(fit.point.shapes[0], series=Series.circle([-0.8, 0], 0.02, 1e-4), nodes=None)
+        return evaluate(fit.point.problem, (speck,), fit.point.nuisance) if len(starts) == 1 else freed(fit)
 
-    monkeypatch.setattr(Strategy, "_freed", first_start_is_a_far_speck)
+    monkeypatch.setattr(strategy, "_freed", first_start_is_a_far_speck)
     result, truth = inverted("kite", 9)
     assert result.history["attempt"].iloc[-1] == 2 and accuracy.shape_error(result.boundary, truth) < 0.01
 
@@ -106,15 +110,16 @@ def test_a_wall_thinner_than_allowed_ends_with_a_valid_curve_and_the_reason():
 
 
 def test_a_mesher_that_starts_to_fail_leaves_the_best_fit_and_the_reason(monkeypatch):
-    solve, meshed, rows = ResponseModel._solve, set(), []
+    solve, meshed, rows = ResponseModel.solve, set(), []
 
-    def no_new_meshes_after_two_steps(model, inner):
-        if len(rows) == 3 and inner.points.tobytes() not in meshed:
+    def no_new_meshes_after_two_steps(model, body):
+        points = b"".join(hole.points.tobytes() for hole in body.holes)
+        if len(rows) == 3 and points not in meshed:
             raise MeshingError("no mesh")
-        meshed.add(inner.points.tobytes())
-        return solve(model, inner)
+        meshed.add(points)
+        return solve(model, body)
 
-    monkeypatch.setattr(ResponseModel, "_solve", no_new_meshes_after_two_steps)
+    monkeypatch.setattr(ResponseModel, "solve", no_new_meshes_after_two_steps)
     result, truth = inverted("kite", 3, callback=rows.append)
     assert result.summary["stop_reason"] == "meshing failed" and len(result.history) == 3
     assert accuracy.shape_error(result.boundary, truth) < 0.2
@@ -132,12 +137,12 @@ def test_a_restored_method_goes_on_exactly(kind):
             rows.append(method.step())
         return rows, snapshots, method.outcome()
 
-    with closing(GaussNewton(data, Settings())) as method:
+    with closing(GaussNewton(kinds.of_data(data).experiment(data, Settings()), Settings())) as method:
         method.start()
         rows, snapshots, outcome = finished(method)
     for cut in (0, len(rows) // 2, len(rows) - 2):
-        with closing(GaussNewton(data, Settings())) as method:
+        with closing(GaussNewton(kinds.of_data(data).experiment(data, Settings()), Settings())) as method:
             method.restore(snapshots[cut])
             later_rows, _, later = finished(method)
-        assert later_rows == rows[cut:] and later.summary == outcome.summary
+        assert later_rows == rows[cut:] and plain(later.summary) == plain(outcome.summary)
         pd.testing.assert_frame_equal(later.boundary, outcome.boundary, check_exact=True)

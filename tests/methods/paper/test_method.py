@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ffkv.data.measurements import Measurements
-from ffkv.geometry import accuracy, polygons
+from ffkv.geometry.plane import accuracy, polygons
 from ffkv.methods.paper.method import PaperMethod
 from tests.support import specimens
 from tests.support.paper_runs import (

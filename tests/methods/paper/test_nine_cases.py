@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ffkv
-from ffkv.geometry import polygons
+from ffkv.geometry.plane import polygons
 from tests.support.specimens import PAPER
 
 

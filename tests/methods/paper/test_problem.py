@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from ffkv.errors import InputError
-from ffkv.geometry import polygons
-from ffkv.geometry.outer import OuterBoundary
+from ffkv.base.errors import InputError
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.methods.paper.problem import Problem
 from ffkv.methods.paper.sampling import node_averages
 from tests.support import specimens

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from ffkv.geometry import accuracy, polygons
+from ffkv.geometry.plane import accuracy, polygons
 from ffkv.methods.paper import stopping
 from ffkv.models.kohn_vogelius import Verdict
 from tests.support.paper_runs import COARSE, ENGINES, assert_same, concentric, measured, run, run_both

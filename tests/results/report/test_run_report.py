@@ -4,7 +4,8 @@ import sys
 import pytest
 
 import ffkv
-from ffkv.results.report import rebuild, write_run_report
+from ffkv.results.report.run import write_run_report
+from ffkv.studies.rebuild import rebuild
 from tests.support.made_up import AWKWARD, gauss_newton_result, paper_result
 from tests.support.pages import read_report
 

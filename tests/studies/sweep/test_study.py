@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import ffkv
-from ffkv.results.report import rebuild
+from ffkv.studies.rebuild import rebuild
 from ffkv.studies.sweep import resume_study, sweep
 from tests.support.made_up import AWKWARD
 from tests.support.pages import read_report

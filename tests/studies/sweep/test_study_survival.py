@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 import ffkv
-from ffkv.results.report import rebuild
+from ffkv.studies.rebuild import rebuild
 from tests.support.pages import read_report
 from tests.support.processes import PATIENCE, is_gone, started, wait_until, wrapper
 from tests.support.small_runs import contents

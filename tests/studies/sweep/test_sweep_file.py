@@ -1,6 +1,6 @@
 import pytest
 
-from ffkv.errors import InputError
+from ffkv.base.errors import InputError
 from ffkv.studies.sweep.file import read_sweep
 from tests.support.small_runs import small_case
 from tests.support.sweeps import sweep_file

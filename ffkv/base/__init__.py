@@ -1,0 +1,1 @@
+"""What every layer uses: errors, limits, validated tables, formulas, and files that are written whole."""

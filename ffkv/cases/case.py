@@ -1,0 +1,181 @@
+"""A specimen whose truth is known, how it is measured, and the settings for inverting its data."""
+
+import functools
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator, model_validator
+
+from ffkv.base import limits
+from ffkv.base.errors import InputError
+from ffkv.base.formula import Formula, is_free_name
+from ffkv.base.schema import BoundaryFormula, CurveFormula, Positive, Section, did_you_mean, overridden, validate
+from ffkv.base.shipped import CASES
+from ffkv.base.toml import read_toml
+from ffkv.data.electrodes import Rig
+from ffkv.data.layout import Electrodes, Outline, Unit, build_rig
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.curve import Curve, Truth, even_parameters
+from ffkv.settings import Settings
+
+
+class Data(Section):
+    nodes: Annotated[int, Field(ge=16, le=limits.BOUNDARY_NODES)] = 300
+    sensors: Annotated[int, Field(ge=limits.FEWEST_POINTS, le=limits.POINTS)] | None = None  # else one at each node
+    sensor_parameter: CurveFormula | None = None  # moves the sensor at t to this parameter
+
+    @field_validator("sensor_parameter")
+    @classmethod
+    def _goes_round_once(cls, warp: Formula | None) -> Formula | None:
+        if warp is not None:
+            moved = np.nan_to_num(warp(t=np.append(even_parameters(), 2 * np.pi)), posinf=0, neginf=0)
+            if not ((moved[1:] > moved[:-1]).all() and abs(moved[-1] - moved[0] - 2 * np.pi) < 1e-6):
+                raise ValueError("it must increase with t, and by 2π in all as t goes from 0 to 2π")
+        return warp
+
+
+class Noise(Section):
+    level: Annotated[float, Field(ge=0, le=100)] = 0.0
+    seed: Annotated[int, Field(ge=0)] = 0
+    kind: Literal["multiplicative", "additive"] = "multiplicative"
+    on: Literal["g", "f", "both"] = "g"
+
+
+class SimulatedElectrodes(Electrodes):
+    """A rig, how it is driven, and its faults."""
+
+    drive: Literal["adjacent", "skip", "trigonometric"] = "adjacent"
+    skip: Annotated[int, Field(ge=0)] | None = None  # electrodes between the two that are driven
+    current: Positive = 1.0
+    gain_error: Annotated[float, Field(ge=0, le=0.25)] = 0.0
+    drift: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+
+    @model_validator(mode="after")
+    def _skip_suits_the_drive(self) -> Self:
+        if (self.drive == "skip") != (self.skip is not None):
+            raise ValueError('drive = "skip" and the key skip go together')
+        if self.skip is not None and self.skip > self.number - 2:
+            raise ValueError(f"skip = {self.skip} is too many for {self.number} electrodes")
+        return self
+
+
+class Case(Settings):
+    format_version: Literal[1] = 1
+    title: Annotated[str, Field(max_length=1000)] = ""
+    unit: Unit = ""
+    parameters: dict[str, float] = Field(default_factory=dict)  # build_case puts them into the formulas
+    inputs: Annotated[tuple[BoundaryFormula, ...], Field(min_length=1, max_length=limits.PAIRS)] = 2  # type: ignore[assignment]
+    outer: Curve = Field(default={"x": "cos(t)", "y": "sin(t)"})  # type: ignore[assignment]
+    truth: Truth
+    data: Data = Data()
+    noise: Noise = Noise()
+    electrodes: SimulatedElectrodes | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _electrodes_need_gauss_newton(cls, values: Any) -> Any:
+        return {"method": "gauss-newton", **values} if isinstance(values, dict) and values.get("electrodes") else values
+
+    @field_validator("inputs", mode="before")
+    @classmethod
+    def _count_means_standard_inputs(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return value
+        if type(value) not in (int, float) or not 1 <= value <= limits.PAIRS or value % 1:
+            raise ValueError(f"should be a list of formulas, or a count from 1 to the limit of {limits.PAIRS}")
+        return standard_inputs(int(value))
+
+    @model_validator(mode="after")
+    def _specimen_is_possible(self) -> Self:
+        _check_specimen(self.outer, self.truth, self.inputs)
+        if self.electrodes is not None:
+            self.rig()
+        return self
+
+    def settings(self) -> Settings:
+        """What an inversion may know of this case."""
+        return Settings.model_construct(**{name: getattr(self, name) for name in Settings.model_fields})
+
+    def rig(self) -> Rig:
+        if self.electrodes is None:
+            raise InputError("the case has no [electrodes] table")
+        outline = Outline.model_construct(x=self.outer.x, y=self.outer.y)
+        return build_rig(self.electrodes, outline.polygon(), self.unit)
+
+    def truth_table(self) -> pd.DataFrame:
+        t = even_parameters(1024)
+        x, y = self.truth.at(t).T
+        return pd.DataFrame({"x": x, "y": y, "alpha": self.truth.alpha(x=x, y=y, t=t)})
+
+
+@functools.lru_cache(maxsize=256)
+def _check_specimen(outer: Curve, truth: Truth, inputs: tuple[Formula, ...]) -> None:
+    t = even_parameters(1024)
+    points = outer.at(t)
+    if polygons.clearance(truth.at(t), points) < 1e-3 * np.sqrt(abs(polygons.signed_area(points)) / np.pi):
+        raise ValueError("truth: the curve crosses or touches the outer boundary, or lies outside it")
+    for number, formula in enumerate(inputs, 1):
+        values = np.abs(formula(x=points[:, 0], y=points[:, 1], t=t))
+        if len(wrong := np.flatnonzero(~(values <= limits.MAGNITUDE))):
+            raise ValueError(f"inputs (entry {number}): the formula is not finite at t = {t[wrong[0]]:.4g}")
+        if values.max() < 1 / limits.MAGNITUDE:
+            raise ValueError(f"inputs (entry {number}): the formula is zero on the whole outer boundary")
+
+
+def standard_inputs(count: int) -> list[str]:
+    """The paper's two inputs, then the one that identifies the answer, then higher modes."""
+    higher = [f"{wave}({mode}*t)" for mode in range(2, count // 2 + 1) for wave in ("cos", "sin")]
+    return ["cos(t)", "sin(t)", "1", *higher][:count]
+
+
+def shipped_cases() -> list[str]:
+    return sorted(path.stem for path in CASES.glob("*.toml"))
+
+
+def case_name(case: str | Path) -> str:
+    name = Path(case).name
+    return name[: -len(".toml")] if name.lower().endswith(".toml") else name
+
+
+def case_values(case: str | Path) -> dict[str, Any]:
+    """The table of a shipped case or a TOML file, not yet validated."""
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"expected a case's name or file, not {type(case).__name__}")
+    shipped = shipped_cases()
+    if case in shipped:
+        return read_toml(CASES / f"{case}.toml")
+    if not os.path.lexists(case):
+        hint = did_you_mean(case_name(case), shipped)
+        raise InputError(f"{case} is neither a file nor a shipped case ({', '.join(shipped)}){hint}")
+    return read_toml(Path(case))
+
+
+def build_case(values: Mapping[str, Any], changes: Mapping[str, Any] | None, source: str) -> Case:
+    """The case with dotted keys such as "noise.level" changed. `source` names it in messages."""
+    changes, declared = changes or {}, values.get("parameters", {})
+    if "start.radius" in changes and isinstance(start := values.get("start"), dict):  # it replaces another curve
+        values = {**values, "start": {key: start[key] for key in start.keys() - {"x", "y", "points"}}}
+    try:
+        values = overridden(values, changes)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    parameters = values.get("parameters", {})
+    if not isinstance(parameters, dict) or not isinstance(declared, dict):
+        raise InputError(f"{source}: parameters should be a table of named numbers")
+    for name, value in parameters.items():
+        if f"parameters.{name}" in changes and name not in declared:
+            raise InputError(f"{source}: the case has no parameters.{name}{did_you_mean(name, declared)}")
+        if not is_free_name(name):
+            raise InputError(f"{source}: parameters.{name}: use letters, digits and _, and no name that formulas have")
+        if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= limits.MAGNITUDE:
+            raise InputError(f"{source}: parameters.{name} should be a finite number")
+    return validate(Case, values, source, {name: float(value) for name, value in parameters.items()})
+
+
+def load_case(case: str | Path, changes: Mapping[str, Any] | None = None) -> Case:
+    """A shipped case by its name, or a TOML file."""
+    return build_case(case_values(case), changes, str(case))

@@ -1,0 +1,81 @@
+"""Closed curves given by formulas."""
+
+import functools
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from ffkv.base import limits
+from ffkv.base.arrays import Floats
+from ffkv.base.formula import Formula
+from ffkv.base.schema import BoundaryFormula, CurveFormula, Section
+from ffkv.geometry.plane import polygons
+
+SAMPLES = 2048
+
+
+class Curve(Section):
+    """A simple closed curve, for t from 0 to 2π, in either direction."""
+
+    x: CurveFormula
+    y: CurveFormula
+
+    def at(self, t: Floats) -> Floats:
+        return np.column_stack([self.x(t=t), self.y(t=t)])
+
+    @model_validator(mode="after")
+    def _is_simple_and_closed(self) -> Self:
+        _check_formulas(self.x, self.y)
+        return self
+
+
+class Truth(Curve):
+    alpha: BoundaryFormula
+
+    @model_validator(mode="after")
+    def _alpha_is_positive(self) -> Self:
+        t = even_parameters()
+        x, y = self.at(t).T
+        alpha = self.alpha(x=x, y=y, t=t)
+        if len(wrong := np.flatnonzero(~((alpha > 0) & (alpha <= limits.MAGNITUDE)))):
+            raise ValueError(
+                f"alpha must be positive and finite all along the curve, but is {alpha[wrong[0]]:.4g} "
+                f"at t = {t[wrong[0]]:.4g}"
+            )
+        return self
+
+
+def even_parameters(count: int = SAMPLES) -> Floats:
+    return 2 * np.pi * np.arange(count) / count
+
+
+def check_one_form(circle: object, x: Formula | None, y: Formula | None, points: object) -> None:
+    """For a table that may give its curve as a circle, as formulas or as points."""
+    if sum(form is not None for form in (circle, x or y, points)) > 1:
+        raise ValueError("give the curve one way only: by radius and centre, by x and y, or by points")
+    if x and y:
+        _check_formulas(x, y)
+    elif x or y:
+        raise ValueError(f"{'y' if x else 'x'} is missing: a curve's formulas need both x and y")
+
+
+@functools.lru_cache(maxsize=256)  # a sweep validates the same curves for every run
+def _check_formulas(x: Formula, y: Formula) -> None:
+    t = np.linspace(0, 2 * np.pi, SAMPLES + 1)
+    points = np.column_stack([x(t=t), y(t=t)])
+    if len(undefined := np.flatnonzero(~(np.abs(points) <= limits.MAGNITUDE).all(axis=1))):
+        raise ValueError(f"the curve is not finite at t = {t[undefined[0]]:.4g}")
+    size, steps = np.ptp(points, axis=0).max(), np.hypot(*np.diff(points, axis=0).T)
+    if np.ptp(points, axis=0).min() <= max(1e-9 * size, 1 / limits.MAGNITUDE):
+        raise ValueError("the curve encloses no area")
+    if np.abs(points[-1] - points[0]).max() > 1e-3 * size:  # which lets 3.1416 stand for π
+        start, end = (f"({a:.4g}, {b:.4g})" for a, b in points[[0, -1]])
+        raise ValueError(f"the curve is not closed: it starts at {start} for t = 0, and ends at {end} for t = 2π")
+    if steps.max() > 0.1 * size:
+        raise ValueError(f"the curve jumps at t = {t[steps.argmax()]:.4g}")
+    if steps.min() <= 1e-12 * size:
+        raise ValueError(f"the curve stands still at t = {t[steps.argmin()]:.4g}")
+    # A curve that is run through twice has one full turn too many, even if rounding keeps its edges apart.
+    if not polygons.is_simple(points[:-1]) or abs(polygons.turning_angles(points[:-1]).sum()) > 3 * np.pi:
+        raise ValueError("the curve crosses itself, or is run through more than once")

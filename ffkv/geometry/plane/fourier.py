@@ -1,0 +1,30 @@
+"""The bases of Fourier series on a closed curve."""
+
+import numpy as np
+
+from ffkv.base.arrays import Complexes, Floats
+
+
+def waves(t: Floats, modes: int) -> Floats:
+    """The columns 1, cos t, sin t, cos 2t, sin 2t, …"""
+    turns = np.cumprod(np.broadcast_to(np.exp(1j * t)[:, None], (len(t), modes)), axis=1)
+    return np.column_stack([np.ones(len(t)), np.ascontiguousarray(turns).view(float)])
+
+
+def wave_orders(modes: int) -> Floats:
+    return np.ceil(np.arange(2 * modes + 1) / 2)
+
+
+def shape_orders(modes: int) -> Floats:
+    """The k of each term z_k exp(ikt), in the order 0, 1, −1, 2, −2, …"""
+    return wave_orders(modes) * np.where(np.arange(2 * modes + 1) % 2, 1, -1)
+
+
+def turns(t: Floats, modes: int) -> Complexes:
+    """The columns exp(ikt) for `shape_orders`."""
+    powers = np.cumprod(np.broadcast_to(np.exp(1j * t)[:, None], (len(t), modes)), axis=1)
+    return np.column_stack([np.ones(len(t)), np.stack([powers, powers.conj()], axis=2).reshape(len(t), -1)])
+
+
+def as_points(z: Complexes) -> Floats:
+    return np.column_stack([z.real, z.imag])

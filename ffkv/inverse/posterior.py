@@ -1,0 +1,116 @@
+"""The posterior of a linearised problem, and the hyperparameters that raise its evidence."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ffkv.base.arrays import Floats
+from ffkv.inverse.prior import Prior
+
+_ROUNDS = 3  # of Fisher scoring for each linearisation
+_LARGEST_CHANGE = np.log(3) / 1.5  # of a log variance in a round, so that a deviation at most triples in a step
+_TELLING = 0.05  # an unknown resolved less than this does not hold its hyperparameters back
+_EXPECTED, _OBSERVED = 0.6, 0.3  # the expected curvature alone overshoots when a few terms carry the whole signal
+_GRAM_ROUNDING = 1e-13  # relative; a Gram matrix with a huge range is otherwise not positive definite
+_PLAUSIBLE = 1.5  # deviations: how far each hyperparameter is varied for the covariance
+_NO_EFFECT = 1e-3  # on every log variance, as with a hyperparameter that is fixed
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """Of the free unknowns less their prior mean.
+
+    `gram` and `right_side` are the normal equations JᵀJ and Jᵀ(Jx − r), in units of the noise. The algebra is done on
+    unknowns scaled by their prior deviations, which keeps it well conditioned.
+    """
+
+    prior: Prior
+    gram: Floats
+    right_side: Floats
+    hyper: Floats
+
+    @cached_property
+    def deviations(self) -> Floats:
+        return self.prior.deviations(self.hyper)
+
+    @cached_property
+    def hessian(self) -> Floats:
+        scaled = self.deviations[:, None] * self.gram * self.deviations
+        return scaled + np.diag(1 + _GRAM_ROUNDING * np.diag(scaled))
+
+    @cached_property
+    def scaled_covariance(self) -> Floats:
+        root = solve_triangular(np.linalg.cholesky(self.hessian), np.eye(len(self.gram)), lower=True)
+        return root.T @ root
+
+    @cached_property
+    def scaled_mean(self) -> Floats:
+        return self.scaled_covariance @ (self.deviations * self.right_side)
+
+    @cached_property
+    def _resolution(self) -> Floats:
+        return np.eye(len(self.gram)) - self.scaled_covariance
+
+    @property
+    def determined(self) -> float:
+        """How many unknowns the data, not the prior, determine."""
+        return float(np.trace(self._resolution))
+
+    @property
+    def resolved(self) -> Floats:
+        """For every unknown, held ones too, the share of it that the data determine."""
+        shares = np.zeros(len(self.prior.free))
+        shares[self.prior.free] = np.diag(self._resolution)
+        return shares
+
+    @cached_property
+    def hyper_precision(self) -> Floats:
+        features = self.prior.features[self.prior.free]
+        return features.T @ self._resolution**2 @ features / 2 + np.diag(self.prior.column("spread") ** -2.0)
+
+    def with_hyper(self, hyper: Floats) -> "Posterior":
+        return Posterior(self.prior, self.gram, self.right_side, np.maximum(hyper, self.prior.column("least")))
+
+    def tuned(self) -> "Posterior":
+        """A few bounded steps of Fisher scoring up the evidence."""
+        posterior = self
+        for _ in range(_ROUNDS if self.prior.features[self.prior.free].any() else 0):
+            posterior = posterior.with_hyper(posterior.hyper + posterior._scoring_step())
+        return posterior
+
+    def _scoring_step(self) -> Floats:
+        prior, features, resolved = self.prior, self.prior.features[self.prior.free], np.diag(self._resolution)
+        slope = features.T @ (self.scaled_mean**2 - resolved) / 2
+        slope -= (self.hyper - prior.column("typical")) / prior.column("spread") ** 2
+        moving = (self.hyper > prior.column("least")) | (slope > 0)
+        step = np.zeros(len(slope))
+        weighted = features * self.scaled_mean[:, None]
+        curvature = _EXPECTED * self.hyper_precision + _OBSERVED * weighted.T @ self._resolution @ weighted
+        step[moving] = np.linalg.solve(curvature[np.ix_(moving, moving)], slope[moving])
+        # Each group of unknowns gets its own bound, so that one far from its optimum does not stall the others.
+        groups = np.argmax(np.abs(features).T @ np.abs(features) > 0, axis=1)
+        for group in np.unique(groups):
+            own = groups == group
+            members = features[:, own].any(axis=1)
+            if members.any():
+                telling = members & (resolved >= min(_TELLING, resolved[members].max()))
+                change = np.abs(features[np.ix_(telling, own)] @ step[own]).max()
+                step[own] *= _LARGEST_CHANGE / max(change, _LARGEST_CHANGE)
+        return step
+
+    def covariance(self) -> Floats:
+        """Of every unknown, held ones too, averaged over the prior variances that the data leave plausible."""
+        centre, free = self.deviations * self.scaled_mean, self.prior.free
+        shifts = _PLAUSIBLE * np.linalg.cholesky(np.linalg.inv(self.hyper_precision)).T
+        shifts = shifts[np.abs(shifts @ self.prior.features[free].T).max(axis=1, initial=0) > _NO_EFFECT]
+        others = [self.with_hyper(self.hyper + shift) for shift in (*shifts, *-shifts)]
+        total = np.zeros_like(self.gram)
+        for other in (self, *others):
+            gap = other.deviations * other.scaled_mean - centre
+            total += other.deviations[:, None] * other.scaled_covariance * other.deviations / (1 + len(others))
+            total += np.outer(gap, gap) / (2 * _PLAUSIBLE**2)
+        whole = np.zeros((len(free), len(free)))
+        whole[np.ix_(free, free)] = total
+        return whole

@@ -1,0 +1,1 @@
+"""Readings between electrodes round a plane body."""

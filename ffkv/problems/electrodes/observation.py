@@ -1,0 +1,40 @@
+"""What a rig's electrodes would read."""
+
+from ffkv.base.arrays import Floats
+from ffkv.geometry.plane.outer import OuterBoundary
+from ffkv.models.electrodes import ElectrodeMesh, ElectrodeModel
+from ffkv.problems.base import Linearisation
+from ffkv.problems.electrodes.instrument import Calibration, Patterns, Readings
+from ffkv.shapes.base import Resolution, Shape
+
+_MESH_ERROR = 0.4  # of the curve, times the spacing squared; measured on exact data
+_SHOWN_DRIVES = 32  # more would only swell the file of states
+
+
+class ElectrodeObservation:
+    """Its nuisance parameters are a `Calibration`."""
+
+    def __init__(
+        self,
+        model: ElectrodeModel,
+        patterns: Patterns,
+        outer: OuterBoundary,
+        centres: Floats,
+        widths: Floats,
+        spacing: float,
+        least_edges: int,
+    ) -> None:
+        self._model, self._patterns = model, patterns
+        self._mesh = ElectrodeMesh(outer, centres, widths, spacing, least_edges)
+        self.resolution = Resolution(self._mesh.polygon, spacing, _MESH_ERROR * spacing**2)
+
+    def linearise(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
+        calibration = Calibration.from_vector(nuisance, len(self._patterns.currents))
+        states = self._model.states(self._mesh, tuple(shape.mesh for shape in shapes), calibration.contact_lengths)
+        readings = Readings(self._patterns, calibration, states.resistance)
+        return Linearisation(
+            readings.values,
+            by_nodes=lambda: readings.by_admittance(self._model.sensitivities(states.body)),
+            by_nuisance=lambda: readings.by_calibration(states.contact_sensitivities()),
+            fields=lambda: self._model.fields(states.body, readings.driven[:, :_SHOWN_DRIVES].T),
+        )

@@ -1,0 +1,1 @@
+"""Voltages and fluxes all round a plane body."""

@@ -1,0 +1,118 @@
+"""Shapes and a problem together, as the vectors that the optimiser sees."""
+
+import itertools
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Generic, TypeVar
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ffkv.base.arrays import Floats
+from ffkv.base.values import NOT_STORED, storable
+from ffkv.inverse.point import Refusal
+from ffkv.inverse.prior import Prior
+from ffkv.models.response import MeshingError
+from ffkv.problems.base import Linearisation, Problem
+from ffkv.shapes.base import Resolution, Shape
+
+S = TypeVar("S", bound=Shape)
+
+_NUISANCE_STEP_WEIGHT = 0.1  # they enter nearly linearly, so a step may change each by about 3
+_NOTHING = np.empty((0, 0))
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Trial(Generic[S]):
+    """An `inverse.point.Point`. Its vector holds each shape's unknowns in turn, and then the nuisance parameters."""
+
+    problem: Problem
+    shapes: tuple[S, ...]
+    nuisance: Floats
+    residual: Floats
+    correlation: float
+    solved: Linearisation | None = field(default=None, metadata=NOT_STORED)
+
+    @cached_property
+    def linearisation(self) -> Linearisation:
+        return self.solved or self.problem.residual(self.shapes, self.nuisance)[0]
+
+    @property
+    def resolution(self) -> Resolution:
+        return self.problem.observation.resolution
+
+    @cached_property
+    def vector(self) -> Floats:
+        return np.concatenate([*(shape.vector for shape in self.shapes), self.nuisance])
+
+    @property
+    def names(self) -> list[str]:
+        own = [f"shape{number}.{name}" for number, shape in enumerate(self.shapes, 1) for name in shape.names]
+        return own + self.problem.nuisance_names
+
+    @cached_property
+    def places(self) -> list[slice]:
+        """Where each shape's unknowns are in the vector, and last the nuisance parameters."""
+        ends = np.cumsum([0, *(len(shape.vector) for shape in self.shapes), len(self.nuisance)])
+        return [slice(start, end) for start, end in itertools.pairwise(ends)]
+
+    @cached_property
+    def prior(self) -> Prior:
+        own = (shape.prior(self.correlation) for shape in self.shapes)
+        return Prior.joined(*own, self.problem.nuisance_prior(self.correlation))
+
+    @cached_property
+    def by_nodes(self) -> Floats:
+        return self.linearisation.by_nodes() if self.shapes else np.empty((len(self.residual), 0))
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        motion = block_diag(_NOTHING, *(shape.node_motion for shape in self.shapes))
+        return np.hstack([self.by_nodes @ motion, self.linearisation.by_nuisance()])
+
+    @property
+    def least_misfit(self) -> float:
+        return self.problem.noise.least_misfit
+
+    @cached_property
+    def penalty_jacobian(self) -> Floats:
+        return block_diag(_NOTHING, *(shape.penalty_jacobian(self.correlation) for shape in self.shapes))
+
+    @property
+    def step_metric(self) -> Floats:
+        nuisance = _NUISANCE_STEP_WEIGHT * np.eye(len(self.nuisance)) / max(len(self.nuisance), 1)
+        return block_diag(*(shape.step_metric(self.resolution) for shape in self.shapes), nuisance)
+
+    def penalty(self, vector: Floats) -> Floats:
+        return np.concatenate([[], *(shape.penalty(self.correlation) for shape in self._shapes_at(vector))])
+
+    def second_order(self, vector: Floats) -> Floats:
+        pairs = zip(self.shapes, self._shapes_at(vector), strict=True)
+        return self.by_nodes @ np.concatenate([[], *(shape.unforeseen_motion(moved) for shape, moved in pairs)])
+
+    def moved(self, vector: Floats) -> "Trial[S] | Refusal":
+        return evaluate(self.problem, self._shapes_at(vector), vector[self.places[-1]])
+
+    def distance(self, other: "Trial[S]") -> float:
+        return max((ours.distance(theirs) for ours, theirs in zip(self.shapes, other.shapes, strict=True)), default=0.0)
+
+    def _shapes_at(self, vector: Floats) -> tuple[S, ...]:
+        return tuple(shape.with_vector(vector[place]) for shape, place in zip(self.shapes, self.places, strict=False))
+
+
+def evaluate(problem: Problem, shapes: tuple[S, ...], nuisance: Floats) -> Trial[S] | Refusal:
+    """The fit of these values, or why there is none."""
+    resolution = problem.observation.resolution
+    for shape in shapes:
+        if fault := shape.fault(resolution.outer):
+            return fault
+    shapes = tuple(shape.meshed(resolution) for shape in shapes)
+    problem.tally.solves += 1
+    try:
+        linearisation, correlation = problem.residual(shapes, nuisance)
+    except MeshingError:
+        return "meshing failed"
+    if not np.isfinite(linearisation.values).all():
+        return "the states were not finite"
+    return Trial(problem, shapes, nuisance, linearisation.values, correlation, linearisation)

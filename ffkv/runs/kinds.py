@@ -1,0 +1,117 @@
+"""The kinds of data. This is the only place that tells them apart."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import pandas as pd
+
+from ffkv.base.errors import InputError
+from ffkv.cases.case import Case
+from ffkv.cases.simulate_fluxes import simulate_fluxes
+from ffkv.cases.simulate_rig import simulate_rig
+from ffkv.data.base import Data
+from ffkv.data.electrodes import ElectrodeData
+from ffkv.data.files import writing
+from ffkv.data.files.measurements import read_measurements
+from ffkv.data.files.readings import read_electrode_data
+from ffkv.data.files.table import TableSource
+from ffkv.data.measurements import Measurements
+from ffkv.problems.base import Experiment
+from ffkv.problems.electrodes.experiment import ElectrodeExperiment
+from ffkv.problems.flux.experiment import FluxExperiment
+from ffkv.settings import Settings
+
+D = TypeVar("D", bound=Data)
+
+
+@dataclass(frozen=True)
+class Sources:
+    """A user's files, and the options for reading them."""
+
+    file: TableSource
+    electrodes: str | None = None
+    reference: TableSource | None = None
+    dead: tuple[int, ...] = ()
+    flip_flux: bool = False
+
+
+@dataclass(frozen=True)
+class Kind(Generic[D]):
+    name: str
+    value: type[D]
+    methods: tuple[str, ...]
+    reads: Callable[[Sources], bool]
+    read: Callable[[Sources], tuple[D, dict[str, Any]]]  # with what the summary says of the sources
+    simulates: Callable[[Case], bool]
+    simulate: Callable[[Case], D]
+    experiment: Callable[[D, Settings], Experiment]
+    table: Callable[[D], pd.DataFrame]
+    companions: Callable[[D], dict[str, str]] = field(default=lambda _: {})  # files beside a simulated table
+
+
+def file_name(source: TableSource | None) -> str | None:
+    return None if source is None or isinstance(source, pd.DataFrame) else Path(source).name
+
+
+def _read_fluxes(sources: Sources) -> tuple[Measurements, dict[str, Any]]:
+    if sources.reference is not None or sources.dead:
+        raise InputError("--reference and --dead belong to electrode readings, so they need --electrodes")
+    return read_measurements(sources.file, flip_flux=sources.flip_flux), {"flip_flux": sources.flip_flux}
+
+
+def _read_electrodes(sources: Sources) -> tuple[ElectrodeData, dict[str, Any]]:
+    assert sources.electrodes is not None
+    if sources.flip_flux:
+        raise InputError("--flip-flux belongs to a table of voltages and fluxes, not to electrode readings")
+    named = {"electrodes": file_name(sources.electrodes), "reference": file_name(sources.reference)}
+    data = read_electrode_data(sources.file, sources.electrodes, sources.reference, sources.dead)
+    return data, named | {"dead": list(sources.dead)}
+
+
+# The first that claims a user's files, or a case, takes them.
+KINDS: tuple[Kind[Any], ...] = (
+    Kind(
+        name="electrode readings",
+        value=ElectrodeData,
+        methods=("gauss-newton",),
+        reads=lambda sources: sources.electrodes is not None,
+        read=_read_electrodes,
+        simulates=lambda case: case.electrodes is not None,
+        simulate=simulate_rig,
+        experiment=ElectrodeExperiment,
+        table=writing.reading_table,
+        companions=writing.rig_files,
+    ),
+    Kind(
+        name="voltages and fluxes",
+        value=Measurements,
+        methods=("gauss-newton", "paper"),
+        reads=lambda sources: True,
+        read=_read_fluxes,
+        simulates=lambda case: True,
+        simulate=simulate_fluxes,
+        experiment=FluxExperiment,
+        table=writing.measurement_table,
+    ),
+)
+
+
+def of_data(data: Data) -> Kind[Any]:
+    return next(kind for kind in KINDS if isinstance(data, kind.value))
+
+
+def of_sources(sources: Sources) -> Kind[Any]:
+    return next(kind for kind in KINDS if kind.reads(sources))
+
+
+def of_case(case: Case) -> Kind[Any]:
+    return next(kind for kind in KINDS if kind.simulates(case))
+
+
+def simulated_files(data: Data, path: Path) -> dict[Path, str]:
+    """The text of `path`, and of the files that go beside it."""
+    kind = of_data(data)
+    beside = {path.with_name(path.stem + ending): text for ending, text in kind.companions(data).items()}
+    return {path: writing.table_text(kind.table(data), path)} | beside

@@ -1,0 +1,57 @@
+"""What a fit asks of the hidden part of a body. A body has a tuple of shapes, which is empty if it is solid."""
+
+from dataclasses import dataclass
+from typing import Any, Protocol, Self
+
+from ffkv.base.arrays import Floats
+from ffkv.inverse.prior import Prior
+
+
+@dataclass(frozen=True, eq=False)
+class Resolution:
+    """The mesh that a shape must fit into."""
+
+    outer: Floats  # the outer boundary's vertices
+    spacing: float  # of the vertices on the shape
+    error: float  # how far off the mesh alone can put the shape, measured on exact data
+
+
+class Shape(Protocol):
+    """An immutable, `storable` value. `correlation` is the data's, as `inverse.point.Point` has it."""
+
+    @property
+    def vector(self) -> Floats: ...
+
+    @property
+    def names(self) -> list[str]:
+        """Of the vector's entries."""
+
+    def with_vector(self, vector: Floats) -> Self: ...
+
+    def prior(self, correlation: float) -> Prior: ...
+
+    def penalty(self, correlation: float) -> Floats: ...
+
+    def penalty_jacobian(self, correlation: float) -> Floats: ...
+
+    def step_metric(self, resolution: Resolution) -> Floats: ...
+
+    def fault(self, outer: Floats) -> str:
+        """Why the shape is not valid inside the `outer` vertices; empty if it is."""
+
+    def meshed(self, resolution: Resolution) -> Self:
+        """The same shape with its nodes placed, which the members below need."""
+
+    @property
+    def mesh(self) -> Any:
+        """What its observation hands to FreeFem++."""
+
+    @property
+    def node_motion(self) -> Floats:
+        """The derivatives, by the vector, of the nodal values by which an observation differentiates."""
+
+    def unforeseen_motion(self, other: Self) -> Floats:
+        """What `node_motion` misses of the nodal values' change on the way to `other`."""
+
+    def distance(self, other: Self) -> float:
+        """The largest displacement on the way to `other`."""

@@ -1,0 +1,1 @@
+"""A hole in a plane body."""

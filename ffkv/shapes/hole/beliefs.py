@@ -1,0 +1,75 @@
+"""Which of a hole's numbers are free, and what is believed of them before the data are seen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ffkv.base.arrays import Floats
+from ffkv.geometry.plane.fourier import shape_orders, wave_orders
+from ffkv.inverse.prior import Hyper, Prior
+from ffkv.settings.gauss_newton import GaussNewtonSettings
+from ffkv.shapes.hole.series import Series
+
+# A term's log variance is level − 2 power log(order) − 2 rate order: rough curves have a low power, analytic
+# ones a positive rate. The level starts low, so that detail comes in only as the fit earns it.
+_SHAPE_HYPERS = (Hyper(-9, -5, 3), Hyper(4, 4, 1.5, least=1.5), Hyper(0, 0, 0.5, least=0))
+_ALPHA_HYPERS = (Hyper(-8, -3, 3), Hyper(3, 3, 1.5, least=0.5), Hyper(0, 0, 0.5, least=0))
+SHAPE_LEVEL, ALPHA_LEVEL = 0, len(_SHAPE_HYPERS)  # places among a hole's hyperparameters
+_ELONGATION = 0.2  # of the radius: an ellipse of the search stays roundish unless the data insist
+_RADIUS_DOUBT = 0.05  # of a radius that is believed
+_LOG_ALPHA_DEVIATION = 3.0  # of its mean: α r from 0.002 to 400 is within two of these
+
+SYSTEMATIC = 5.0  # the correlation past which the data's errors can pass for fine detail
+CLEAR_KIND = np.log(2)  # of |log αr|: past it, a hole insulates or conducts
+_IDEAL_KIND, _IDEAL_DOUBT = 4.5, 0.7  # likewise: past the first, the data hardly change
+
+
+@dataclass(frozen=True)
+class Beliefs:
+    settings: GaussNewtonSettings
+    hold_boundary: bool = False
+    known_alpha: Callable[[Floats], Floats] | None = None  # at points of the frame
+    believed_radius: float | None = None  # the start's, where the inputs cannot tell the hole's size
+
+    def prior(self, series: Series, correlation: float) -> Prior:
+        return Prior.joined(self._shape_prior(series), self._alpha_prior(series, correlation > SYSTEMATIC))
+
+    def _shape_prior(self, series: Series) -> Prior:
+        k = np.tile(shape_orders(series.modes), 2)
+        place_and_size = (k == 0) | (k == 1)
+        # |k| would favour spikes over dents, and |k − 1| would see the curve as a radius over an angle.
+        order = np.abs(k - 0.5)
+        features = np.column_stack([np.ones(len(k)), -2 * np.log(order / 2), -2 * (order - 2)])
+        base = np.where(place_and_size, 0.0, 2 * np.log(series.radius))
+        features[place_and_size] = 0
+        if series.modes == 1:  # an ellipse, as the search for a start uses
+            base[k == -1] += 2 * np.log(_ELONGATION)
+            features[:] = 0
+        radius, phase = np.flatnonzero(k == 1)
+        base[phase] = -np.inf  # a real z₁ fixes where the parameter starts
+        mean = np.zeros(len(k))
+        if self.believed_radius is not None:
+            mean[radius], base[radius] = self.believed_radius, 2 * np.log(_RADIUS_DOUBT * self.believed_radius)
+        if self.hold_boundary:
+            base[:] = -np.inf
+        return Prior(mean, base, features, _hypers(_SHAPE_HYPERS, self.settings.shape_weight))
+
+    def _alpha_prior(self, series: Series, systematic: bool) -> Prior:
+        k = wave_orders(series.alpha_modes)
+        order = np.maximum(k, 1)
+        features = np.column_stack([k > 0, -2 * np.log(order), -2 * (order - 1)])
+        mean, base = np.zeros(len(k)), np.where(k == 0, 2 * np.log(_LOG_ALPHA_DEVIATION), 0.0)
+        contrast = series.log_alpha[0] + np.log(series.radius)
+        if systematic and abs(contrast) > CLEAR_KIND and not self.hold_boundary:
+            # A larger hole of less contrast gives nearly the same data, and systematic errors would decide.
+            mean[0], base[0] = np.sign(contrast) * _IDEAL_KIND - np.log(series.radius), 2 * np.log(_IDEAL_DOUBT)
+        if self.known_alpha:
+            base[:] = -np.inf
+        return Prior(mean, base, features, _hypers(_ALPHA_HYPERS, self.settings.alpha_weight))
+
+
+def _hypers(automatic: tuple[Hyper, ...], weight: float | None) -> tuple[Hyper, ...]:
+    if weight is None:
+        return automatic
+    return (Hyper.fixed(-np.log(weight)), *(Hyper.fixed(hyper.typical) for hyper in automatic[1:]))

@@ -1,0 +1,139 @@
+"""A hole as a `Shape`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+from scipy.linalg import block_diag
+
+from ffkv.base.arrays import Floats
+from ffkv.base.values import storable
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.fourier import as_points, shape_orders, turns, waves
+from ffkv.inverse.prior import Prior
+from ffkv.models.response import InnerBoundary
+from ffkv.shapes.base import Resolution
+from ffkv.shapes.hole import meshing
+from ffkv.shapes.hole.beliefs import SYSTEMATIC, Beliefs
+from ffkv.shapes.hole.series import GRID, Series
+
+_SMALLEST_RADIUS = 0.005  # the mesher fails on smaller ones
+_LARGEST_LOG_ALPHA = 14.0  # past it, the hole is ideal to the solver's last digits
+_ALPHA_STEP_WEIGHT = 0.3  # so a step changes α by a factor of about four at most
+_NORMAL_STEP = 1e-6  # for the slope of a known α
+# The cusp penalty sets in where the parameter's speed falls to this share of the radius.
+_SLOWEST, _SLOWEST_IF_SYSTEMATIC = 0.15, 0.8
+_CUSP_WEIGHT = 0.44  # a whole curve at that speed costs a χ² of 25
+_SOME = GRID[::4]
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Hole:
+    """Its nodal values are each vertex's outward move, then each one's log α."""
+
+    series: Series
+    beliefs: Beliefs
+    nodes: Floats | None = None  # the parameters of its vertices
+
+    @property
+    def vector(self) -> Floats:
+        return self.series.as_vector()
+
+    @property
+    def names(self) -> list[str]:
+        terms = [f"{part}_z{order:.0f}" for part in ("re", "im") for order in shape_orders(self.series.modes) + 0]
+        alpha = [f"log_alpha_{wave}{k + 1}" for k in range(self.series.alpha_modes) for wave in ("cos", "sin")]
+        return [*terms, "log_alpha", *alpha]
+
+    @property
+    def growth(self) -> Floats:
+        """The change of the vector that doubles the radius."""
+        return Series.circle(np.zeros(2), self.series.radius, 1).with_modes(*self.series.lengths).as_vector()
+
+    def with_vector(self, vector: Floats) -> "Hole":
+        return replace(self, series=self.series.with_vector(vector))
+
+    def alpha(self, t: Floats) -> Floats:
+        known = self.beliefs.known_alpha
+        return known(as_points(self.series.z(t))) if known else np.exp(self.series.log_alpha_at(t))
+
+    def effects(self, t: Floats) -> tuple[Floats, Floats]:
+        """As the series' own, but a known α changes only as the curve moves through it."""
+        moves, changes = self.series.effects(t)
+        if (known := self.beliefs.known_alpha) is None:
+            return moves, changes
+        z, velocity = self.series.z(t), self.series.z(t, 1)
+        outward = -1j * _NORMAL_STEP * velocity / np.abs(velocity)
+        slope = np.log(known(as_points(z + outward)) / known(as_points(z))) / _NORMAL_STEP
+        return moves, slope[:, None] * moves
+
+    def prior(self, correlation: float) -> Prior:
+        return self.beliefs.prior(self.series, correlation)
+
+    def penalty(self, correlation: float) -> Floats:
+        """Residuals that grow where the parameter nearly stops, as it does at a cusp."""
+        slowest = 0 if self.beliefs.hold_boundary else _SLOWEST_IF_SYSTEMATIC if correlation > SYSTEMATIC else _SLOWEST
+        return _CUSP_WEIGHT * np.abs(slowest * self.series.radius / self.series.z(_SOME, 1)) ** 2
+
+    def penalty_jacobian(self, correlation: float) -> Floats:
+        series = self.series
+        basis = turns(_SOME, series.modes) * 1j * shape_orders(series.modes)
+        by_log_speed = (np.hstack([basis, 1j * basis]) / (basis @ series.shape)[:, None]).real
+        by_log_speed = np.pad(by_log_speed, ((0, 0), (0, len(series.log_alpha))))
+        return -2 * self.penalty(correlation)[:, None] * (by_log_speed - (self.growth != 0) / series.radius)
+
+    def step_metric(self, resolution: Resolution) -> Floats:
+        """Moves count against the hole's size and the wall's thickness, and stretching against the local speed.
+
+        That keeps the curve from running into the outer boundary or into a cusp.
+        """
+        series = self.series
+        some = slice(None, None, 4 if series.modes > 1 else 16)
+        t = GRID[some]
+        basis, alpha = turns(t, series.modes), waves(t, series.alpha_modes)
+        stretch = basis * shape_orders(series.modes) / np.abs(series.z(t, 1))[:, None]
+        both = stretch.conj().T @ stretch + basis.conj().T @ basis / series.radius**2
+        walls = shapely.distance(shapely.points(series.outline[some]), shapely.LinearRing(resolution.outer))
+        moves = series.effects(t)[0][:, : 2 * len(series.shape)] / walls[:, None]
+        shape = np.block([[both.real, -both.imag], [both.imag, both.real]]) + moves.T @ moves
+        return block_diag(shape / len(t), _ALPHA_STEP_WEIGHT * alpha.T @ alpha / len(t))
+
+    def fault(self, outer: Floats) -> str:
+        outline = self.series.outline
+        if not polygons.is_simple(outline) or polygons.signed_area(outline) < 0:
+            return "the inner boundary would cross itself"
+        if polygons.signed_area(outline) < np.pi * _SMALLEST_RADIUS**2:
+            return "the hole collapsed"
+        if polygons.clearance(outline, outer) < self.beliefs.settings.clearance:
+            return "the inner boundary ran into the outer one"
+        with np.errstate(all="ignore"):
+            usable = (np.abs(np.log(self.alpha(GRID))) < _LARGEST_LOG_ALPHA).all()
+        return "" if usable else "α left its range"
+
+    def meshed(self, resolution: Resolution) -> "Hole":
+        return replace(self, nodes=meshing.node_parameters(self.series, resolution, self.nodes))
+
+    @cached_property
+    def mesh(self) -> InnerBoundary:
+        return meshing.polygon(self.series, self._nodes, self.alpha(self._nodes))
+
+    @cached_property
+    def node_motion(self) -> Floats:
+        return np.vstack(self.effects(self._nodes))
+
+    def unforeseen_motion(self, other: "Hole") -> Floats:
+        """Sliding the parameter along a bent curve also moves the curve. Geometry alone says by how much."""
+        unforeseen = self.series.changes_to(other.series, self._nodes) - self.node_motion @ (other.vector - self.vector)
+        if self.beliefs.known_alpha:
+            unforeseen[len(self._nodes) :] = 0
+        return unforeseen
+
+    def distance(self, other: "Hole") -> float:
+        return float(np.abs(self.series.changes_to(other.series, self._nodes)[: len(self._nodes)]).max())
+
+    @property
+    def _nodes(self) -> Floats:
+        assert self.nodes is not None
+        return self.nodes

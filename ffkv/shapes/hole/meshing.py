@@ -1,0 +1,50 @@
+"""Where a hole's vertices go."""
+
+import numpy as np
+import shapely
+
+from ffkv.base.arrays import Floats
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.fourier import as_points
+from ffkv.models.response import InnerBoundary
+from ffkv.shapes.base import Resolution
+from ffkv.shapes.hole.series import GRID, Series
+
+# Edges are shorter than the spacing past this curvature, and under a wall thinner than this.
+_TIGHT_BEND, _THIN_WALL = 3, 0.07
+_DENSEST, _DENSEST_PER_RADIUS = 12, 0.4  # vertices in a spacing, so that a near cusp cannot take them all
+_SMOOTH_MODES = 24  # of the density: the mesher makes poor triangles where neighbouring edges differ much
+_FEWEST, _MOST = 16, 600
+_PER_MODE, _RESOLVED_MODES = 2.5, 64  # a held curve has more modes, but no Jacobian that must see them
+_SLACK = 1.3  # how far earlier vertices may be from the wanted spacing and count
+
+
+def node_parameters(series: Series, resolution: Resolution, earlier: Floats | None) -> Floats:
+    """The `earlier` ones stay while they serve, so that the mesh's error changes smoothly between steps."""
+    spacing, speed, some = resolution.spacing, np.abs(series.z(GRID, 1)), slice(None, None, 4)
+    gaps = shapely.distance(shapely.points(series.outline[some]), shapely.LinearRing(resolution.outer))
+    wall = np.interp(GRID, GRID[some], gaps, period=2 * np.pi)
+    for_bends = np.abs(series.curvature(GRID)) / (_TIGHT_BEND * spacing)
+    per_length = np.hypot(np.hypot(1 / spacing, for_bends), _THIN_WALL / spacing / wall)
+    density = np.minimum(per_length, _DENSEST / spacing + _DENSEST_PER_RADIUS / spacing / series.radius) * speed
+    smoothing = np.exp(-((np.fft.rfftfreq(len(GRID), 1 / len(GRID)) / _SMOOTH_MODES) ** 2))
+    density = np.fft.irfft(np.fft.rfft(density) * smoothing) * 2 * np.pi / len(GRID)
+    counted = np.concatenate([[0.0], np.cumsum((density + np.roll(density, -1)) / 2)])
+    count = int(np.clip(np.ceil(counted[-1]), max(_FEWEST, _PER_MODE * min(series.modes, _RESOLVED_MODES)), _MOST))
+    counted, grid = counted * count / counted[-1], np.append(GRID, 2 * np.pi)
+    if earlier is not None and len(earlier) < _SLACK * count:
+        edges = np.diff(np.interp(earlier, grid, counted), append=count)
+        if edges.max() < _SLACK:
+            return earlier
+    return np.interp(np.arange(count), counted, grid)
+
+
+def polygon(series: Series, t: Floats, alpha: Floats) -> InnerBoundary:
+    steps = np.diff(t, append=t[0] + 2 * np.pi)
+    points = polygons.set_out(as_points(series.z(t)), as_points(series.z(t + steps / 2)))
+    # The polygon's edges are a little longer than the arcs that they stand for, which α makes up for.
+    speeds = np.abs(series.z(t, 1))
+    arcs = steps * (speeds + 4 * np.abs(series.z(t + steps / 2, 1)) + np.roll(speeds, -1)) / 6
+    chords = polygons.edge_lengths(points)
+    shares = (arcs + np.roll(arcs, 1)) / (chords + np.roll(chords, 1))
+    return InnerBoundary(points, alpha * shares, polygons.turning_angles(points) * 2 / (chords + np.roll(chords, 1)))

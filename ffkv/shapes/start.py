@@ -1,0 +1,55 @@
+"""The user's first guess, checked and brought into the frame."""
+
+import numpy as np
+
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.frame import Frame
+from ffkv.geometry.plane.outer import OuterBoundary
+from ffkv.settings import Start
+
+AUTOMATIC_RADIUS = 0.55  # of the largest circle that fits
+
+
+def has_curve(start: Start) -> bool:
+    return any(value is not None for value in (start.radius, start.centre, start.x, start.points))
+
+
+def start_curve(start: Start, frame: Frame, outer: Floats, count: int) -> Floats:
+    """About `count` anticlockwise, evenly spread points inside the polygon `outer`."""
+    if start.points is not None:
+        given = frame.inward(np.array(start.points))
+    elif start.x is not None and start.y is not None:
+        t = 2 * np.pi * np.arange(512) / 512
+        given = frame.inward(np.column_stack([start.x(t=t), start.y(t=t)]))
+    else:
+        centre, room = polygons.largest_circle(outer)
+        centre = centre if start.centre is None else frame.inward(np.array(start.centre))
+        radius = AUTOMATIC_RADIUS * room if start.radius is None else start.radius / frame.radius
+        return _admitted(polygons.circle(centre, radius, count), outer)
+    given = _admitted(given, outer)
+    given = given[polygons.edge_lengths(given) > 1e-12]
+    curve = OuterBoundary(given if polygons.signed_area(given) > 0 else given[::-1])
+    return _admitted(curve.at(curve.node_arcs(count)), outer)
+
+
+def start_alpha(start: Start, frame: Frame, points: Floats) -> Floats:
+    """α in the frame at `points`: the user's formula, or 1."""
+    if start.alpha is None:
+        return np.ones(len(points))
+    x, y = frame.outward(points).T
+    alpha = start.alpha(x=x, y=y)
+    if not (np.isfinite(alpha) & (alpha > 0)).all():
+        raise InputError(f"start.alpha = {start.alpha.text!r} must be positive all along the inner boundary")
+    return alpha * frame.radius
+
+
+def _admitted(points: Floats, outer: Floats) -> Floats:
+    if not polygons.is_simple(points):
+        raise InputError("the known boundary or start curve crosses itself, or is not defined everywhere")
+    if polygons.clearance(points, outer) < 1e-3:
+        raise InputError("the known boundary or start curve crosses the outer boundary or lies outside it")
+    if abs(polygons.signed_area(points)) < 1e-5:
+        raise InputError("the known boundary or start curve is too small to mesh; is it in the data's length unit?")
+    return points

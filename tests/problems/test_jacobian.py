@@ -1,0 +1,82 @@
+"""The derivatives that the optimiser gets, against central differences. Every difference meshes the body anew."""
+
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from ffkv.data.files.measurements import read_measurements
+from ffkv.problems.electrodes.experiment import ElectrodeExperiment
+from ffkv.problems.electrodes.instrument import Calibration
+from ffkv.problems.flux.experiment import FluxExperiment
+from ffkv.problems.trial import evaluate
+from ffkv.settings import Settings
+from ffkv.shapes.hole.beliefs import Beliefs
+from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.series import Series
+from tests.support import specimens
+from tests.support.inversions import rig_data
+
+SERIES = Series(np.array([0.1 - 0.05j, 0.55, 0.08j, 0.06, -0.04 + 0.02j]), np.array([0.5, 0.3, -0.2, 0.1, 0.2]))
+SETTINGS = Settings(gauss_newton={"h": 0.035})
+
+
+def point_of(problem, nuisance=None, known_alpha=None):
+    hole = Hole(SERIES, Beliefs(SETTINGS.gauss_newton, known_alpha=known_alpha))
+    return evaluate(problem.refined(), (hole,), problem.nuisance_prior(1).mean if nuisance is None else nuisance)
+
+
+def random_change(point, *beginnings):
+    chosen = np.array([name.startswith(beginnings) for name in point.names])
+    assert chosen.any()
+    return np.random.default_rng(0).normal(size=len(chosen)) * chosen
+
+
+def gap(point, step, *beginnings):
+    change = random_change(point, *beginnings)
+    ahead, behind = (point.moved(point.vector + size * change).residual for size in (step, -step))
+    return np.linalg.norm(point.jacobian @ change * 2 * step - (ahead - behind)) / np.linalg.norm(ahead - behind)
+
+
+@pytest.fixture(scope="module")
+def fluxes():
+    data = read_measurements(specimens.noisy(specimens.specimen("kite", 5)[0], 0.05, 0))
+    with closing(FluxExperiment(data, SETTINGS)) as experiment:
+        yield experiment.problem()
+
+
+@pytest.fixture(scope="module")
+def rig():
+    with closing(ElectrodeExperiment(rig_data()[0], SETTINGS)) as experiment:
+        nuisance = np.random.default_rng(1).normal(0, 0.03, 2 + 6 * 16)
+        nuisance[1] = np.log(0.05)
+        yield point_of(experiment.problem(), nuisance)
+
+
+def test_fluxes(fluxes):
+    assert gap(point_of(fluxes), 1e-3, "shape1.re", "shape1.im") < 5e-3
+    assert gap(point_of(fluxes), 1e-2, "shape1.log_alpha") < 5e-3
+    assert gap(point_of(fluxes, known_alpha=lambda points: 2 + points[:, 0]), 1e-3, "shape1.re", "shape1.im") < 5e-3
+
+
+def test_electrode_readings_by_the_hole(rig):
+    assert gap(rig, 3e-3, "shape1.re", "shape1.im") < 1e-2 and gap(rig, 1e-2, "shape1.log_alpha") < 1e-2
+
+
+@pytest.mark.parametrize("part", Calibration.__dataclass_fields__)
+def test_electrode_readings_by_the_calibration(rig, part):
+    assert gap(rig, 1e-4, part) < 1e-5
+
+
+def test_the_penalty(fluxes):
+    point = point_of(fluxes)
+    change = random_change(point, "shape1") * point.prior.free
+    ahead, behind = (point.penalty(point.vector + size * change) for size in (1e-6, -1e-6))
+    derivative = point.penalty_jacobian @ change[point.places[0]]
+    np.testing.assert_allclose(derivative, (ahead - behind) / 2e-6, rtol=1e-4, atol=1e-8)
+
+
+def test_a_linearisation_does_not_hang_on_what_was_solved_since(fluxes):
+    at_once, later = point_of(fluxes).jacobian, point_of(fluxes)
+    evaluate(fluxes, (), later.nuisance)
+    assert np.array_equal(later.jacobian, at_once)

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from ffkv.geometry.plane import polygons
+from ffkv.settings.gauss_newton import GaussNewtonSettings
+from ffkv.shapes.hole.beliefs import Beliefs
+from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.series import Series
+
+BELIEFS = Beliefs(GaussNewtonSettings())
+
+
+@pytest.mark.parametrize(("alpha", "side"), [(0.5, -1), (4, 0), (40, 1)])
+def test_systematic_errors_pull_a_clear_kind_towards_the_ideal(alpha, side):
+    hole = Hole(Series.circle([0, 0], 0.25, alpha), BELIEFS)
+    assert hole.prior(1).mean[-1] == 0
+    mean = hole.prior(30).mean[-1]
+    assert mean == 0 if side == 0 else side * (mean + np.log(0.25)) > 4
+
+
+@pytest.mark.parametrize(
+    ("series", "fault"),
+    [
+        (Series.circle([0.2, 0], 0.5, 1), ""),
+        (Series.circle([0.6, 0], 0.5, 1), "ran into the outer"),
+        (Series.circle([0, 0], 0.001, 1), "collapsed"),
+        (Series.circle([0, 0], 0.5, 1e9), "α"),
+        (Series(np.array([0, 0.3, 0, 0.25, 0], dtype=complex), np.zeros(1)), "cross itself"),
+    ],
+)
+def test_a_hole_says_why_it_is_not_valid(series, fault):
+    found = Hole(series, BELIEFS).fault(polygons.circle(np.zeros(2), 1, 100))
+    assert fault in found and bool(fault) == bool(found)
+
+
+def test_each_unknown_has_its_name():
+    hole = Hole(Series(np.array([1 + 2j, 3, 4 + 5j]), np.array([6.0, 7, 8])), BELIEFS)
+    named = dict(zip(hole.names, hole.vector, strict=True))
+    assert [named[name] for name in ("re_z0", "im_z0", "re_z1", "im_z-1", "log_alpha", "log_alpha_sin1")] == [
+        1,
+        2,
+        3,
+        5,
+        6,
+        8,
+    ]
