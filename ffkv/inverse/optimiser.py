@@ -73,9 +73,8 @@ def posterior(state: State[P], variance: float | None = None) -> Posterior:
 
 
 def _normal_equations(point: P) -> tuple[Floats, Floats]:
-    jacobian = point.jacobian[:, point.prior.free]
-    gram = jacobian.T @ jacobian
-    return gram, gram @ point.prior.departure(point.vector) - point.residual @ jacobian
+    gradient = (point.residual @ point.jacobian)[point.prior.free]
+    return point.gram, point.gram @ point.prior.departure(point.vector) - gradient
 
 
 def _variance_for_a_step(state: State[P]) -> float:

@@ -25,6 +25,10 @@ class Point(Protocol):
     def jacobian(self) -> Floats: ...
 
     @property
+    def gram(self) -> Floats:
+        """JᵀJ, of the free unknowns."""
+
+    @property
     def least_misfit(self) -> float:
         """The noise's variance is never taken to be less than this; 1 where it is known."""
 

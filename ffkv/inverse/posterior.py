@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import cholesky, lapack
 
 from ffkv.base.arrays import Floats
 from ffkv.inverse.prior import Prior
@@ -42,8 +42,10 @@ class Posterior:
 
     @cached_property
     def scaled_covariance(self) -> Floats:
-        root = solve_triangular(np.linalg.cholesky(self.hessian), np.eye(len(self.gram)), lower=True)
-        return root.T @ root
+        if not len(self.gram):
+            return self.gram
+        half, _ = lapack.dpotri(cholesky(self.hessian.T, check_finite=False), overwrite_c=True)
+        return half + half.T - np.diag(np.diag(half))
 
     @cached_property
     def scaled_mean(self) -> Floats:

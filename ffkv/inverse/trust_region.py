@@ -60,10 +60,6 @@ class TrustRegion(Generic[P]):
         return replace(state, end=refusal or "no step improves the fit")
 
     @cached_property
-    def _jacobian(self) -> Floats:
-        return self._point.jacobian[:, self._free] * self._deviations
-
-    @cached_property
     def _metric(self) -> Floats:
         return self._deviations[:, None] * self._point.step_metric[np.ix_(self._free, self._free)] * self._deviations
 
@@ -71,6 +67,10 @@ class TrustRegion(Generic[P]):
         vector = self._point.vector.copy()
         vector[self._free] += self._deviations * move
         return vector
+
+    def _change(self, move: Floats) -> Floats:
+        """Of the residual, to first order."""
+        return self._point.jacobian @ (self._vector(move) - self._point.vector)
 
     def _length(self, move: Floats) -> float:
         return float(np.sqrt(move @ self._metric @ move))
@@ -100,7 +100,8 @@ class TrustRegion(Generic[P]):
 
     def _undoing(self, unforeseen: Floats, factor: Factor) -> Floats:
         """The move that makes up for an `unforeseen` change of the residual."""
-        return -cho_solve(factor, unforeseen @ self._jacobian / self._variance, check_finite=False)
+        gradient = self._deviations * (unforeseen @ self._point.jacobian)[self._free]
+        return -cho_solve(factor, gradient / self._variance, check_finite=False)
 
     def _corrected(self, plain: Floats, factor: Factor) -> Floats:
         """The `plain` move, less what it would do at second order. That lets the steps be far longer."""
@@ -120,8 +121,8 @@ class TrustRegion(Generic[P]):
             return -np.inf, trial
         actual = self._reduction(trial.residual, move)
         if actual < _STEER_BELOW * predicted - JITTER:
-            steered = plain + self._undoing(trial.residual - self._point.residual - self._jacobian @ move, factor)
-            foreseen = self._reduction(trial.residual + self._jacobian @ (steered - move), steered)
+            steered = plain + self._undoing(trial.residual - self._point.residual - self._change(move), factor)
+            foreseen = self._reduction(trial.residual + self._change(steered - move), steered)
             if foreseen > _STEER_FOR * predicted and self._length(steered - move) < self._length(plain):
                 second = trial.moved(self._vector(steered))
                 if not isinstance(second, Refusal) and (better := self._reduction(second.residual, steered)) > actual:

@@ -33,6 +33,11 @@ class Body:
     more: tuple[Floats, ...] = ()  # what its request "solve" takes after the hole
 
 
+def _have_one_mesh(one: Body, other: Body) -> bool:
+    ours, theirs = ([hole.points.tobytes() for hole in body.holes] for body in (one, other))
+    return one.outer is other.outer and ours == theirs
+
+
 class ResponseModel:
     """Every answer is for the body that it is asked about. The last one's states are kept, which only saves time."""
 
@@ -43,13 +48,14 @@ class ResponseModel:
         self._solved: Body | None = None
 
     def solve(self, body: Body) -> Floats:
-        self._solved = None
+        last, self._solved = self._solved, None
         if self._outer is not body.outer:
             self._call("outer", *body.outer)
             self._outer = body.outer
         # The templates mesh one hole, and take empty arrays for none.
         ((points, alpha),) = [(hole.points, hole.alpha) for hole in body.holes] or [(np.empty(0), np.empty(0))]
-        answer = self._call("solve", points, alpha, *body.more)
+        is_new = last is None or not _have_one_mesh(last, body)
+        answer = self._call("solve", points, alpha, *body.more, np.array(is_new))
         if not answer:
             raise MeshingError("FreeFem++ could not mesh the body")
         self._solved = body
@@ -60,7 +66,11 @@ class ResponseModel:
         (hole,) = body.holes
         # FreeFem++'s normal points into the hole, which turns the signs of both the curvature and the move.
         answer = self._ask_about(body, "sensitivities", -hole.curvature)
-        derivatives = np.array(answer).reshape(len(answer), -1, 2 * len(hole.points))
+        rows = [row.reshape(-1, 2 * len(hole.points)) for row in answer]
+        derivatives = np.empty((len(rows), *rows[0].shape))
+        for state, row in enumerate(rows):
+            known = len(rows[0]) - len(row)  # where states are their own partners, only half is sent
+            derivatives[state] = np.concatenate([derivatives[:known, state], row]) if known else row
         derivatives[:, :, : len(hole.points)] *= -1
         return derivatives
 

@@ -71,6 +71,10 @@ class Trial(Generic[S]):
         motion = block_diag(_NOTHING, *(shape.node_motion for shape in self.shapes))
         return np.hstack([self.by_nodes @ motion, self.linearisation.by_nuisance()])
 
+    @cached_property
+    def gram(self) -> Floats:
+        return (self.jacobian.T @ self.jacobian)[np.ix_(self.prior.free, self.prior.free)]
+
     @property
     def least_misfit(self) -> float:
         return self.problem.noise.least_misfit

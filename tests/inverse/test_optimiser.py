@@ -31,6 +31,10 @@ class Valley:
         return np.array([[-200 * self.vector[0], 100, 5], [-10, 0, 5]])
 
     @property
+    def gram(self):
+        return (self.jacobian.T @ self.jacobian)[:2, :2]
+
+    @property
     def penalty_jacobian(self):
         return np.array([[4 * self.vector[0]]])
 

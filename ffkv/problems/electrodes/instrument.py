@@ -90,11 +90,9 @@ class Readings:
     def by_admittance(self, derivatives: Floats) -> Floats:
         """(reading, n), from the admittance's derivatives (state, partner, n)."""
         patterns, result = self._patterns, np.empty((len(self.values), derivatives.shape[2]))
-        for drive in range(self.driven.shape[1]):
+        for drive, driven in enumerate(np.tensordot(-self.driven.T, derivatives, 1)):
             rows = patterns.drive == drive
-            result[rows] = -self._adjoint[:, patterns.probe[rows]].T @ np.tensordot(
-                self.driven[:, drive], derivatives, 1
-            )
+            result[rows] = self._adjoint[:, patterns.probe[rows]].T @ driven
         return result
 
     def by_calibration(self, contact_sensitivities: Floats) -> Floats:
