@@ -64,7 +64,11 @@ def invert(
     known_alpha: float | str | None = None,
     electrodes: Place | None = None,
     reference: Table | None = None,
+    baseline: Table | None = None,
+    wall: float | None = None,
     dead: int | Sequence[int] | None = None,
+    conductivity_tolerance: float | None = None,
+    size_tolerance: float | None = None,
     settings: Mapping[str, Any] | None = None,
     force: bool = False,
     figures: bool = True,
@@ -78,20 +82,22 @@ def invert(
     folder = _optional(out)
     dead = [] if dead is None else plain(list(dead) if isinstance(dead, Iterable) else [dead])
     if folder is not None:
-        for source in (data, known_boundary, electrodes, reference):
+        for source in (data, known_boundary, electrodes, reference, baseline):
             if isinstance(source, str | os.PathLike):
                 output.check_not_replaced(Path(source), folder)
     options: dict[str, Any] = {"method": method, "engine": engine, "iterations": iterations, "settings": settings}
     options |= {"start_radius": start_radius, "noise_std": noise_std}
     options |= {"known_boundary": known_boundary, "known_alpha": known_alpha}
+    options |= {"conductivity_tolerance": conductivity_tolerance, "size_tolerance": size_tolerance}
+    layout = None if electrodes is None else os.fspath(electrodes)
+    sources = kinds.Sources(data, layout, reference, tuple(dead), flip_flux, baseline, wall)
     with one_blas_thread():
         if isinstance(data, str | os.PathLike) and os.path.isfile(Path(data, folders.JOB)):  # noqa: PTH113
-            if flip_flux or electrodes is not None or reference is not None or len(dead):
+            if sources.has_options:
                 raise InputError(f"{data} holds data that are already read, so the options for reading do not apply")
             job = jobs.repeated(folders.stored_job(Path(data)), **options)
         else:
-            layout = None if electrodes is None else os.fspath(electrodes)
-            job = jobs.data_job(kinds.Sources(data, layout, reference, tuple(dead), flip_flux), **options)
+            job = jobs.data_job(sources, **options)
         return execute.execute(job, folder, force=force, callback=callback, figures=figures)
 
 

@@ -14,6 +14,7 @@ PAIRS = 500
 ELECTRODES = 128
 PATTERNS = 5_000
 FITTED_DRIVES = 600  # each adds three unknowns to a dense Jacobian
+FEWEST_READINGS = 12  # twice an ellipse's unknowns
 READINGS = 100_000
 BOUNDARY_NODES = 2_000
 PAPER_MESH_VERTICES = 150_000  # the paper's method holds three factorisations at once

@@ -71,6 +71,16 @@ def invert(
     reference: Annotated[
         o.Place | None, Parameter(help="The same rig's readings without a hole.", metavar="FILE")
     ] = None,
+    baseline: Annotated[
+        o.Place | None, Parameter(help="An earlier recording of the same body, bore and all.", metavar="FILE")
+    ] = None,
+    wall: Annotated[float | None, Parameter(help="The baseline's even wall, in the layout's unit.")] = None,
+    conductivity_tolerance: Annotated[
+        float | None, Parameter(help="How far off the conductivity may be, as a share. By default 0.04.")
+    ] = None,
+    size_tolerance: Annotated[
+        float | None, Parameter(help="How far off the outside's size may be, as a share. By default 0.")
+    ] = None,
     dead: Annotated[
         tuple[str, ...], Parameter(help="Electrodes to leave out, counted from 1, as in 3,12.", metavar="NUMBERS")
     ] = (),
@@ -95,6 +105,10 @@ def invert(
             known_alpha=known_alpha,
             electrodes=electrodes,
             reference=reference,
+            baseline=baseline,
+            wall=wall,
+            conductivity_tolerance=conductivity_tolerance,
+            size_tolerance=size_tolerance,
             dead=o.parse_numbers("--dead", dead, int),
             settings=o.parse_settings(assignments),
             force=force,

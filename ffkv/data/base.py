@@ -19,3 +19,7 @@ class Data(Protocol):
     @property
     def notes(self) -> tuple[str, ...]:
         """What the reader has to tell the user; they become warnings."""
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Those of the notes that put the answer in doubt."""

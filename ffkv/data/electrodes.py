@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.values import storable
 
@@ -28,6 +30,14 @@ class Recording:
     drive: Ints  # (readings,)
     probe: Ints  # (readings,)
     voltages: Floats  # (readings,) NaN where missing
+    rows: Ints | None = None  # (readings,) in the table, from 1 under the header; without one, their own order
+
+    def predicted(self, resistance: Floats) -> Floats:
+        """The readings of a body with this resistance matrix."""
+        return (self.probes.T @ resistance @ self.currents)[self.probe, self.drive]
+
+    def row_numbers(self) -> Ints:
+        return np.arange(len(self.voltages)) + 1 if self.rows is None else self.rows
 
 
 @storable
@@ -37,6 +47,8 @@ class ElectrodeData:
     recording: Recording
     reference: Recording | None = None  # the body without a hole; same patterns and order as `recording`
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    baseline_wall: float | None = None  # if given, `reference` is a baseline: the body with an even wall this thick
 
     voltage_unit = ""
     pairs = None

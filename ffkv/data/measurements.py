@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ffkv.base.arrays import Floats
+from ffkv.base.arrays import Floats, Ints
 from ffkv.base.values import storable
 
 
@@ -19,6 +19,8 @@ class Measurements:
     length_unit: str = ""
     voltage_unit: str = ""
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    rows: Ints | None = None  # each sensor's row in its table, from 1 under the header
 
     @property
     def pairs(self) -> int:

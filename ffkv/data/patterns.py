@@ -64,14 +64,16 @@ def aligned(reference: Recording, recording: Recording) -> Recording:
     return Recording(recording.currents, recording.probes, recording.drive, recording.probe, voltages)
 
 
-def agreement_with_a_disc(rig: Rig, recording: Recording) -> float:
-    """From 1 to -1: how well the readings' signs follow those of a plain disc with the electrodes in this order."""
+def even_disc(rig: Rig) -> Floats:
+    """Roughly the resistance matrix of a plain disc, with the electrodes evenly spaced round it in their order."""
     count = len(rig.centres)
     spots = np.exp(2j * np.pi * np.argsort(np.argsort(rig.centres)) / count)
-    green = -np.log(np.maximum(np.abs(spots[:, None] - spots), 1 / count))
-    expected = np.einsum(
-        "ei,ei->i", recording.probes[:, recording.probe], (green @ recording.currents)[:, recording.drive]
-    )
+    return -np.log(np.maximum(np.abs(spots[:, None] - spots), 1 / count))
+
+
+def agreement_with_a_disc(rig: Rig, recording: Recording) -> float:
+    """From 1 to -1: how well the readings' signs follow those of `even_disc`."""
+    expected = recording.predicted(even_disc(rig))
     known = ~np.isnan(recording.voltages)
     return float(expected[known] @ np.sign(recording.voltages[known]) / (np.abs(expected[known]).sum() or 1))
 

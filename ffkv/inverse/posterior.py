@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
+from scipy.linalg import cho_solve, cholesky, lapack
 
 from ffkv.base.arrays import Floats
 from ffkv.inverse.prior import Prior
@@ -41,15 +41,17 @@ class Posterior:
         return scaled + np.diag(1 + _GRAM_ROUNDING * np.diag(scaled))
 
     @cached_property
+    def _root(self) -> Floats:
+        return cholesky(self.hessian.T, check_finite=False)
+
+    @cached_property
     def scaled_covariance(self) -> Floats:
-        if not len(self.gram):
-            return self.gram
-        half, _ = lapack.dpotri(cholesky(self.hessian.T, check_finite=False), overwrite_c=True)
+        half = lapack.dpotri(self._root)[0] if len(self.gram) else self.gram
         return half + half.T - np.diag(np.diag(half))
 
     @cached_property
     def scaled_mean(self) -> Floats:
-        return self.scaled_covariance @ (self.deviations * self.right_side)
+        return cho_solve((self._root, False), self.deviations * self.right_side, check_finite=False)
 
     @cached_property
     def _resolution(self) -> Floats:
@@ -73,20 +75,39 @@ class Posterior:
         return features.T @ self._resolution**2 @ features / 2 + np.diag(self.prior.column("spread") ** -2.0)
 
     def with_hyper(self, hyper: Floats) -> "Posterior":
-        return Posterior(self.prior, self.gram, self.right_side, np.maximum(hyper, self.prior.column("least")))
+        return Posterior(
+            self.prior,
+            self.gram,
+            self.right_side,
+            np.clip(hyper, self.prior.column("least"), self.prior.column("most")),
+        )
 
     def tuned(self) -> "Posterior":
         """A few bounded steps of Fisher scoring up the evidence."""
         posterior = self
         for _ in range(_ROUNDS if self.prior.features[self.prior.free].any() else 0):
-            posterior = posterior.with_hyper(posterior.hyper + posterior._scoring_step())
+            step = posterior._scoring_step()
+            ahead = posterior.with_hyper(posterior.hyper + step)
+            posterior = (
+                ahead if ahead._evidence_over(posterior) >= 0 else posterior.with_hyper(posterior.hyper + step / 3)
+            )
         return posterior
+
+    def _evidence_over(self, other: "Posterior") -> float:
+        """The log of the ratio, hyperpriors included. It is written so that no large terms cancel."""
+        ours, theirs = (each.deviations * each.scaled_mean for each in (self, other))
+        fit = (ours * theirs) @ (other.deviations**-2.0 - self.deviations**-2.0) / 2
+        volume = np.log(np.diag(other._root) / np.diag(self._root)).sum()
+        typical, spread = self.prior.column("typical"), self.prior.column("spread")
+        return float(
+            fit + volume + np.sum(((other.hyper - typical) ** 2 - (self.hyper - typical) ** 2) / spread**2) / 2
+        )
 
     def _scoring_step(self) -> Floats:
         prior, features, resolved = self.prior, self.prior.features[self.prior.free], np.diag(self._resolution)
         slope = features.T @ (self.scaled_mean**2 - resolved) / 2
         slope -= (self.hyper - prior.column("typical")) / prior.column("spread") ** 2
-        moving = (self.hyper > prior.column("least")) | (slope > 0)
+        moving = np.where(slope > 0, self.hyper < prior.column("most"), self.hyper > prior.column("least"))
         step = np.zeros(len(slope))
         weighted = features * self.scaled_mean[:, None]
         curvature = _EXPECTED * self.hyper_precision + _OBSERVED * weighted.T @ self._resolution @ weighted

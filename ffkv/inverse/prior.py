@@ -1,6 +1,6 @@
 """Gaussian priors, whose variances hang on a few hyperparameters that the data choose."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +8,9 @@ from scipy.linalg import block_diag
 
 from ffkv.base.arrays import Bools, Floats
 
+# Of a tuned log variance. Where two unknowns multiply, one would otherwise grow for ever as the other's variance
+# shrinks; and a small correction that may grow without bound can stand in for anything.
+_LEVELS = -7, 4
 _LOG_VARIANCES = -50, 12  # the range within which the algebra stays finite and accurate
 
 
@@ -19,6 +22,7 @@ class Hyper:
     typical: float
     spread: float
     least: float = -np.inf
+    most: float = np.inf
 
     @classmethod
     def fixed(cls, value: float) -> "Hyper":
@@ -43,7 +47,12 @@ class Prior:
         """One deviation for all, near `deviation` unless the data say otherwise. A `spread` of 0 fixes it."""
         if not spread:
             return cls.plain(mean, deviation)
-        return cls(mean, np.full(len(mean), 2 * np.log(deviation)), np.ones((len(mean), 1)), (Hyper(0, 0, spread),))
+        return cls(
+            mean,
+            np.full(len(mean), 2 * np.log(deviation)),
+            np.ones((len(mean), 1)),
+            (Hyper(0, 0, spread, *_LEVELS),),
+        )
 
     @classmethod
     def joined(cls, *parts: "Prior") -> "Prior":
@@ -53,11 +62,6 @@ class Prior:
             block_diag(*(part.features for part in parts)),
             sum((part.hypers for part in parts), ()),
         )
-
-    def widened(self, factor: float) -> "Prior":
-        """The tuned variances times `factor`, and the evidence no longer free to shrink them."""
-        hypers = tuple(replace(hyper, least=0) for hyper in self.hypers)
-        return replace(self, base=self.base + np.log(factor) * self.features.any(axis=1), hypers=hypers)
 
     @cached_property
     def free(self) -> Bools:

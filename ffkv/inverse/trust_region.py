@@ -124,7 +124,7 @@ class TrustRegion(Generic[P]):
             steered = plain + self._undoing(trial.residual - self._point.residual - self._change(move), factor)
             foreseen = self._reduction(trial.residual + self._change(steered - move), steered)
             if foreseen > _STEER_FOR * predicted and self._length(steered - move) < self._length(plain):
-                second = trial.moved(self._vector(steered))
+                second = self._point.moved(self._vector(steered))
                 if not isinstance(second, Refusal) and (better := self._reduction(second.residual, steered)) > actual:
                     return better, second
         return actual, trial

@@ -24,7 +24,7 @@ class ElectrodeMesh:
     """The outer boundary with at least `least_edges` on each electrode and gap, shortest at their ends."""
 
     def __init__(self, outer: OuterBoundary, centres: Floats, widths: Floats, spacing: float, least_edges: int) -> None:
-        length = outer.length
+        length, self.spacing = outer.length, spacing
         ends = np.concatenate([centres - widths / 2, centres + widths / 2]) % length
         apart = np.abs((outer.corners[:, None] - ends + length / 2) % length - length / 2).min(axis=1)
         breaks = np.sort(np.concatenate([ends, outer.corners[apart > _SAME_PLACE] % length]))
@@ -42,7 +42,7 @@ class ElectrodeMesh:
     def guides_clear_of(self, holes: tuple[InnerBoundary, ...]) -> Floats:
         guides = self._guides
         for hole in holes:
-            distances = shapely.distance(shapely.linestrings(guides), shapely.Polygon(hole.points))
+            distances = shapely.distance(shapely.linestrings(guides), shapely.Polygon(hole.built))
             guides = guides[distances > _GUIDE_ROOM * self._guide_length]
         return guides
 

@@ -18,6 +18,11 @@ class InnerBoundary:
     points: Floats
     alpha: Floats
     curvature: Floats
+    anchor: Floats | None = None  # the nearby polygon round which the mesh is built, if not this one
+
+    @property
+    def built(self) -> Floats:
+        return self.points if self.anchor is None else self.anchor
 
 
 class MeshingError(ComputationError):
@@ -34,7 +39,7 @@ class Body:
 
 
 def _have_one_mesh(one: Body, other: Body) -> bool:
-    ours, theirs = ([hole.points.tobytes() for hole in body.holes] for body in (one, other))
+    ours, theirs = ([hole.built.tobytes() for hole in body.holes] for body in (one, other))
     return one.outer is other.outer and ours == theirs
 
 
@@ -53,9 +58,11 @@ class ResponseModel:
             self._call("outer", *body.outer)
             self._outer = body.outer
         # The templates mesh one hole, and take empty arrays for none.
-        ((points, alpha),) = [(hole.points, hole.alpha) for hole in body.holes] or [(np.empty(0), np.empty(0))]
+        (hole,) = body.holes or (InnerBoundary(*np.empty((3, 0))),)
         is_new = last is None or not _have_one_mesh(last, body)
-        answer = self._call("solve", points, alpha, *body.more, np.array(is_new))
+        answer = self._call(
+            "solve", hole.built, hole.alpha, *body.more, np.array(is_new), np.append(hole.points - hole.built, 0)
+        )
         if not answer:
             raise MeshingError("FreeFem++ could not mesh the body")
         self._solved = body

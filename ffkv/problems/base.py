@@ -12,11 +12,21 @@ from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.inverse.prior import Prior
 from ffkv.inverse.state import State
+from ffkv.problems.findings import Finding
 from ffkv.settings.gauss_newton import GaussNewtonSettings
 from ffkv.shapes.base import Resolution, Shape
+from ffkv.shapes.hole.series import Series
 
-POOR_FIT = 2.0  # times the noise
+# The residual over the noise. Sound data stay under the first, and no chance explains the second.
+DOUBTFUL_FIT, POOR_FIT = 1.4, 2.0
+DOUBTFUL_RESIDUAL, POOR_RESIDUAL = 0.05, 0.15  # likewise over the data themselves, whatever their noise
+OFF_TOLERANCE = 1.5  # times a tolerance, which is three deviations
+SIZE = "size"  # the nuisance parameter by whose exponential every length is multiplied
 _COARSE_SPACING = 0.11  # twice the fine mesh's default, so a quarter of its unknowns
+
+
+def is_good(fit: State[Any]) -> bool:
+    return fit.misfit < DOUBTFUL_FIT**2 * fit.point.least_misfit
 
 
 def spacing(settings: GaussNewtonSettings, fine: bool) -> float:
@@ -71,11 +81,26 @@ class Problem(Protocol):
 
     def nuisance_prior(self, correlation: float) -> Prior: ...
 
-    def residual(self, shapes: tuple[Shape, ...], nuisance: Floats) -> tuple[Linearisation, float]:
-        """Model less data in units of the noise, and how many of those residuals count as one."""
+    def residual(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
+        """Model less data, in units of the noise."""
 
-    def refined(self) -> Self:
-        """The same on the fine mesh."""
+    def correlation(self, leftover: Callable[[], Floats], has_hole: bool) -> float:
+        """How many residuals count as one, judged by what no change of the unknowns would take away."""
+
+    def refined(self, fit: State[Any]) -> Self:
+        """The same on a mesh fine enough for `fit`; itself if it is on one."""
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The faults found in the data so far, mended or not."""
+
+    def leaves_only_noise(self, fit: State[Any]) -> bool: ...
+
+    def is_poor(self, fit: State[Any]) -> bool:
+        """Whether another start may do better."""
+
+    def screened(self, fit: State[Any]) -> "Problem | None":
+        """The same on the coarse mesh, without the data that `fit` shows to be faulty. None if there are none."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +109,8 @@ class FitReport:
 
     tables: dict[str, pd.DataFrame]
     summary: dict[str, Any]
-    warnings: list[str]
+    findings: list[Finding]
+    assumptions: list[str]
     states: MeshFields | None  # whose points are still in the frame
 
 
@@ -94,11 +120,15 @@ class Experiment(Protocol):
     frame: Frame
     outer: OuterBoundary
     tally: Tally
+    sensor_gap: float  # the usual distance between sensors or electrodes
     shared: dict[str, object]  # what its problems refer to, and a checkpoint need not store
     tells_the_size: bool  # whether such data can identify a hole's size, with its α unknown
 
-    def problem(self) -> Problem:
-        """On the coarse mesh. What must be learnt first, such as a calibration, is learnt here and is part of it."""
+    def problem(self) -> tuple[Problem, Series | None]:
+        """On the coarse mesh, and the hole that the body is known to have had.
+
+        What must be learnt first, such as a calibration, is learnt here and is part of the problem.
+        """
 
     def report(self, state: State[Any], solid: State[Any], boundary: pd.DataFrame, solved: bool) -> FitReport:
         """Without `solved`, the worker was lost, and the state's linearisation cannot be had."""

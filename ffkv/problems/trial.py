@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 
 from ffkv.base.arrays import Floats
 from ffkv.base.values import NOT_STORED, storable
+from ffkv.inverse import outliers
 from ffkv.inverse.point import Refusal
 from ffkv.inverse.prior import Prior
 from ffkv.models.response import MeshingError
@@ -19,6 +20,7 @@ from ffkv.shapes.base import Resolution, Shape
 S = TypeVar("S", bound=Shape)
 
 _NUISANCE_STEP_WEIGHT = 0.1  # they enter nearly linearly, so a step may change each by about 3
+_NODE_DEVIATION = 0.03  # as far as a node can move with the linearisation still holding
 _NOTHING = np.empty((0, 0))
 
 
@@ -36,7 +38,7 @@ class Trial(Generic[S]):
 
     @cached_property
     def linearisation(self) -> Linearisation:
-        return self.solved or self.problem.residual(self.shapes, self.nuisance)[0]
+        return self.solved or self.problem.residual(self.shapes, self.nuisance)
 
     @property
     def resolution(self) -> Resolution:
@@ -66,10 +68,13 @@ class Trial(Generic[S]):
     def by_nodes(self) -> Floats:
         return self.linearisation.by_nodes() if self.shapes else np.empty((len(self.residual), 0))
 
+    @property
+    def node_motion(self) -> Floats:
+        return block_diag(_NOTHING, *(shape.node_motion for shape in self.shapes))
+
     @cached_property
     def jacobian(self) -> Floats:
-        motion = block_diag(_NOTHING, *(shape.node_motion for shape in self.shapes))
-        return np.hstack([self.by_nodes @ motion, self.linearisation.by_nuisance()])
+        return np.hstack([self.by_nodes @ self.node_motion, self.linearisation.by_nuisance()])
 
     @cached_property
     def gram(self) -> Floats:
@@ -96,16 +101,37 @@ class Trial(Generic[S]):
         return self.by_nodes @ np.concatenate([[], *(shape.unforeseen_motion(moved) for shape, moved in pairs)])
 
     def moved(self, vector: Floats) -> "Trial[S] | Refusal":
-        return evaluate(self.problem, self._shapes_at(vector), vector[self.places[-1]])
+        return evaluate(self.problem, self._shapes_at(vector), vector[self.places[-1]], self._next_correlation)
 
     def distance(self, other: "Trial[S]") -> float:
         return max((ours.distance(theirs) for ours, theirs in zip(self.shapes, other.shapes, strict=True)), default=0.0)
+
+    @cached_property
+    def _next_correlation(self) -> float | None:
+        has_detail = any(shape.has_detail for shape in self.shapes)
+        return self.problem.correlation(self.leftover, has_hole=True) if has_detail else None
+
+    def leftover(self) -> Floats:
+        """The residual, less all that `freedom` could explain."""
+        return outliers.unexplained(self.residual, self.freedom(self.jacobian, self.by_nodes))
+
+    def freedom(self, jacobian: Floats, by_nodes: Floats) -> Floats:
+        """The plausible changes of a residual with these derivatives: by the unknowns, and by moving single nodes.
+
+        Detail that the shapes still lack leaves errors too, and those must not pass for the instrument's.
+        """
+        usual = self.prior.deviations(self.prior.column("typical"))
+        own = jacobian[:, self.prior.free] * np.maximum(usual, np.abs(self.prior.departure(self.vector)))
+        level = max(outliers.scale_of(self.residual) ** 2, self.least_misfit)
+        return np.hstack([own, _NODE_DEVIATION * by_nodes[:, : by_nodes.shape[1] // 2]]) / np.sqrt(level)
 
     def _shapes_at(self, vector: Floats) -> tuple[S, ...]:
         return tuple(shape.with_vector(vector[place]) for shape, place in zip(self.shapes, self.places, strict=False))
 
 
-def evaluate(problem: Problem, shapes: tuple[S, ...], nuisance: Floats) -> Trial[S] | Refusal:
+def evaluate(
+    problem: Problem, shapes: tuple[S, ...], nuisance: Floats, correlation: float | None = None
+) -> Trial[S] | Refusal:
     """The fit of these values, or why there is none."""
     resolution = problem.observation.resolution
     for shape in shapes:
@@ -114,9 +140,10 @@ def evaluate(problem: Problem, shapes: tuple[S, ...], nuisance: Floats) -> Trial
     shapes = tuple(shape.meshed(resolution) for shape in shapes)
     problem.tally.solves += 1
     try:
-        linearisation, correlation = problem.residual(shapes, nuisance)
+        linearisation = problem.residual(shapes, nuisance)
     except MeshingError:
         return "meshing failed"
     if not np.isfinite(linearisation.values).all():
         return "the states were not finite"
+    correlation = correlation or problem.correlation(lambda: linearisation.values, bool(shapes))
     return Trial(problem, shapes, nuisance, linearisation.values, correlation, linearisation)

@@ -1,8 +1,9 @@
 """A run's findings in a few lines."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ffkv.problems.findings import named
 from ffkv.results.units import rounded
 
 _KINDS = {
@@ -10,17 +11,42 @@ _KINDS = {
     "conductor": "The object is a conductor.",
     "intermediate": "The object is intermediate: it neither insulates nor conducts well.",
 }
+VERDICTS = {
+    "trusted": "The model explains the data, under the assumptions in the report.",
+    "doubtful": "The answer is usable with care; the warnings say why.",
+    "unexplained": "Nothing that ffkv can model fits these data, so it gives no answer. The warnings say what to try.",
+}
+
+
+def suspects(summary: Mapping[str, Any]) -> str:
+    """As a phrase; empty if there are none."""
+    found = summary.get("suspects") or {}
+    return "; ".join(named(key.removesuffix("s"), numbers) for key, numbers in found.items() if numbers)
+
+
+def details(summary: Mapping[str, Any]) -> Iterator[str]:
+    """Sentences that go with the wall, or with its absence."""
+    unit = f" {summary['length_unit']}" if summary.get("length_unit") else ""
+    if smallest := summary.get("smallest_hole"):
+        yield f"A round hole of radius {smallest:.2g}{unit} or more would have been seen anywhere."
+    if loss := summary.get("loss"):
+        depth, low, high = (rounded(loss[key], summary["min_wall"]["std"]) for key in ("depth", "low", "high"))
+        yield f"Loss there since the baseline: {depth}{unit} (95% interval {low} to {high})."
+    if bound := summary.get("alpha_bound"):
+        per = f" per{unit}" if unit else ""
+        yield f"Alpha is at {'least' if bound['side'] == 'lower' else 'most'} {bound['value']:.2g}{per}."
 
 
 def digest(summary: Mapping[str, Any]) -> str:
     unit = f" {summary['length_unit']}" if summary.get("length_unit") else ""
-    lines = [
+    lines = [f"Verdict: {verdict}. {VERDICTS[verdict]}"] if (verdict := summary.get("verdict")) in VERDICTS else []
+    lines.append(
         f"{summary.get('name')}: {summary.get('iterations')} iterations of the {summary.get('method')} method "
         f"({summary.get('stop_reason')})."
-    ]
+    )
     if summary.get("initial_cost") is not None and summary.get("cost") is not None:
         lines.append(f"Cost: {summary['initial_cost']:.3g} at the start, {summary['cost']:.3g} at the end.")
-    if summary.get("hole_found") is False:
+    if summary.get("hole_found") is False and verdict != "unexplained":
         lines.append("The data show no hole.")
     if summary.get("shape_error") is not None:
         alpha = "" if summary.get("alpha_error") is None else f", alpha error {summary['alpha_error']:.2%}"
@@ -31,6 +57,9 @@ def digest(summary: Mapping[str, Any]) -> str:
         given = (summary.get("settings") or {}).get("hold") == "boundary"
         doubt = "as given, not measured" if given else f"95% interval {low} to {high}"
         lines.append(f"Thinnest wall: {thickness}{unit} ({doubt}), at x = {x}, y = {y} on the inner boundary.")
+    lines.extend(details(summary))
     if summary.get("kind") in _KINDS:
         lines.append(_KINDS[summary["kind"]])
+    if phrase := suspects(summary):
+        lines.append(f"Suspects: {phrase}.")
     return "\n".join(lines)

@@ -27,6 +27,8 @@ _OPTION_KEYS = {
     "noise_kind": "noise.kind",
     "noise_on": "noise.on",
     "noise_std": "gauss_newton.noise_std",
+    "conductivity_tolerance": "gauss_newton.conductivity_tolerance",
+    "size_tolerance": "gauss_newton.size_tolerance",
     "start_radius": "start.radius",
 }
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from numbers import Real
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 import pandas as pd
 
+from ffkv.base import limits
 from ffkv.base.errors import InputError
+from ffkv.base.text import quoted
 from ffkv.cases.case import Case
 from ffkv.cases.simulate_fluxes import simulate_fluxes
 from ffkv.cases.simulate_rig import simulate_rig
@@ -35,6 +38,13 @@ class Sources:
     reference: TableSource | None = None
     dead: tuple[int, ...] = ()
     flip_flux: bool = False
+    baseline: TableSource | None = None
+    wall: float | None = None
+
+    @property
+    def has_options(self) -> bool:
+        given = self.electrodes, self.reference, self.baseline, self.wall
+        return self.flip_flux or bool(self.dead) or any(option is not None for option in given)
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,8 @@ def file_name(source: TableSource | None) -> str | None:
 def _read_fluxes(sources: Sources) -> tuple[Measurements, dict[str, Any]]:
     if sources.reference is not None or sources.dead:
         raise InputError("--reference and --dead belong to electrode readings, so they need --electrodes")
+    if sources.baseline is not None or sources.wall is not None:
+        raise InputError("--baseline and --wall belong to electrode readings, so they need --electrodes")
     return read_measurements(sources.file, flip_flux=sources.flip_flux), {"flip_flux": sources.flip_flux}
 
 
@@ -65,9 +77,18 @@ def _read_electrodes(sources: Sources) -> tuple[ElectrodeData, dict[str, Any]]:
     assert sources.electrodes is not None
     if sources.flip_flux:
         raise InputError("--flip-flux belongs to a table of voltages and fluxes, not to electrode readings")
-    named = {"electrodes": file_name(sources.electrodes), "reference": file_name(sources.reference)}
-    data = read_electrode_data(sources.file, sources.electrodes, sources.reference, sources.dead)
-    return data, named | {"dead": list(sources.dead)}
+    if sources.baseline is not None and sources.reference is not None:
+        raise InputError("give --reference, of the body without a hole, or --baseline, of the body with it; not both")
+    if (sources.baseline is None) != (sources.wall is None):
+        raise InputError("--baseline and --wall go together: an earlier recording, and the even wall at that time")
+    if sources.wall is not None and not (isinstance(sources.wall, Real) and 0 < sources.wall < limits.MAGNITUDE):
+        raise InputError(f"--wall must be a positive number, in the layout's unit, not {quoted(sources.wall)}")
+    earlier = sources.reference if sources.baseline is None else sources.baseline
+    data = read_electrode_data(
+        sources.file, sources.electrodes, earlier, sources.dead, sources.wall and float(sources.wall)
+    )
+    named = {name: file_name(getattr(sources, name)) for name in ("electrodes", "reference", "baseline")}
+    return data, named | {"dead": list(sources.dead), "wall": sources.wall}
 
 
 # The first that claims a user's files, or a case, takes them.

@@ -10,6 +10,7 @@ from ffkv.base.stored import FORMAT_VERSION, plain
 from ffkv.base.version import __version__
 from ffkv.freefem.locate import find_freefem
 from ffkv.geometry.plane import accuracy
+from ffkv.problems.findings import DOUBTFUL, TRUSTED
 from ffkv.results.job import Job
 from ffkv.results.result import Result
 from ffkv.runs.iterate import Ending
@@ -21,6 +22,7 @@ def assemble(job: Job, ending: Ending) -> Result:
     history = pd.DataFrame(plain(ending.rows)).astype({"iteration": int})
     tables = outcome.tables | ({} if job.truth is None else {"truth": job.truth})
     noise = job.source.get("case", {}).get("noise", {})
+    is_doubted = data.doubts or ending.warnings
     summary = {
         "format_version": FORMAT_VERSION,
         "name": job.name,
@@ -41,6 +43,7 @@ def assemble(job: Job, ending: Ending) -> Result:
         "voltage_unit": data.voltage_unit,
         **_errors(outcome.boundary, job.truth),
         **outcome.summary,
+        **({"verdict": DOUBTFUL} if is_doubted and outcome.summary.get("verdict") == TRUSTED else {}),
         "tables": list(tables),
         "settings": job.settings.model_dump(mode="json", exclude_none=True),
         "source": job.source,

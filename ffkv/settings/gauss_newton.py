@@ -16,6 +16,9 @@ class GaussNewtonSettings(Section):
     alpha_weight: Positive | None = None
     tolerance: Positive = 0.5
     clearance: Annotated[float, Field(ge=0.001, le=0.5)] = 0.005
+    # Relative, and each two standard deviations.
+    conductivity_tolerance: Annotated[float, Field(ge=0, le=1)] = 0.04
+    size_tolerance: Annotated[float, Field(ge=0, le=0.2)] = 0.0
 
     @field_validator("noise_std", mode="before")
     @classmethod

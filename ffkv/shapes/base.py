@@ -26,6 +26,10 @@ class Shape(Protocol):
     def names(self) -> list[str]:
         """Of the vector's entries."""
 
+    @property
+    def has_detail(self) -> bool:
+        """False for the sketches with which a start is searched for."""
+
     def with_vector(self, vector: Floats) -> Self: ...
 
     def prior(self, correlation: float) -> Prior: ...

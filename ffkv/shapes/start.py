@@ -34,14 +34,15 @@ def start_curve(start: Start, frame: Frame, outer: Floats, count: int) -> Floats
     return _admitted(curve.at(curve.node_arcs(count)), outer)
 
 
-def start_alpha(start: Start, frame: Frame, points: Floats) -> Floats:
+def start_alpha(start: Start, frame: Frame, points: Floats, may_vanish: bool = False) -> Floats:
     """α in the frame at `points`: the user's formula, or 1."""
     if start.alpha is None:
         return np.ones(len(points))
     x, y = frame.outward(points).T
     alpha = start.alpha(x=x, y=y)
-    if not (np.isfinite(alpha) & (alpha > 0)).all():
-        raise InputError(f"start.alpha = {start.alpha.text!r} must be positive all along the inner boundary")
+    if not (np.isfinite(alpha) & (alpha >= 0 if may_vanish else alpha > 0)).all():
+        least = "positive or zero" if may_vanish else "positive"
+        raise InputError(f"start.alpha = {start.alpha.text!r} must be {least} all along the inner boundary")
     return alpha * frame.radius
 
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from ffkv.geometry.plane import polygons
@@ -62,6 +62,7 @@ def test_a_shuffled_boundary_is_recovered(name, count, warp, seed, motion):
 
 @seeded
 @given(st.sampled_from(list(CROSSING)), st.integers(16, 400), st.integers(0, 1000), motions, st.booleans())
+@example("steep eight", 112, 96, (0.0, 1e-6, 0), False)
 def test_a_crossing_boundary_is_refused(name, count, seed, motion, reverse):
     points = moved(sampled(CROSSING[name], count, 0, 0.5, seed), *motion)[:: -1 if reverse else 1]
     assert not polygons.is_simple(points)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ffkv.data.files.measurements import read_measurements
-from ffkv.geometry.plane.rounding import unrounded
+from ffkv.geometry.plane.rounding import steadied
 
 
 def oval(count=300, warp=0.0):
@@ -35,18 +35,26 @@ def table(points):
 )
 def test_rounded_points_come_back_nearer_to_their_places(exact, form):
     written = np.char.mod(form, exact).astype(float)
-    assert np.linalg.norm(unrounded(written) - exact) < 0.4 * np.linalg.norm(written - exact)
+    assert np.linalg.norm(steadied(written) - exact) < 0.4 * np.linalg.norm(written - exact)
 
 
 @pytest.mark.parametrize("each_side", [4, 10, 20, 40, 100, 200, 2000])
 def test_true_corners_stay(each_side):
     points = square(each_side).round(9)
-    assert np.array_equal(unrounded(points), points)
+    assert np.array_equal(steadied(points), points)
 
 
-@pytest.mark.parametrize("points", [oval(), oval().round(6), np.delete(oval().round(4), [7, 8, 90], axis=0)])
-def test_fine_or_irregular_points_stay(points):
-    assert np.array_equal(unrounded(points), points)
+@pytest.mark.parametrize("points", [oval(), oval().round(6), np.delete(oval(), [7, 8, 90], axis=0)])
+def test_exact_points_stay(points):
+    assert np.array_equal(steadied(points), points)
+
+
+def test_jitter_is_taken_out_of_irregular_points_once():
+    exact = np.delete(oval(), [7, 8, 90], axis=0)
+    surveyed = exact + np.random.default_rng(0).normal(0, 2e-4, exact.shape)
+    before, after = (np.std(np.hypot(*(points / [1.3, 0.9]).T)) for points in (surveyed, steadied(surveyed)))
+    assert after < 0.6 * before
+    np.testing.assert_allclose(steadied(steadied(surveyed)), steadied(surveyed), atol=1e-5)
 
 
 def test_a_coarsely_written_file_is_smoothed_and_a_jagged_one_is_doubted():

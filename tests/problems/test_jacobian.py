@@ -1,6 +1,7 @@
-"""The derivatives that the optimiser gets, against central differences. Every difference meshes the body anew."""
+"""The derivatives that the optimiser gets, against central differences."""
 
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -23,7 +24,9 @@ SETTINGS = Settings(gauss_newton={"h": 0.035})
 
 def point_of(problem, nuisance=None, known_alpha=None):
     hole = Hole(SERIES, Beliefs(SETTINGS.gauss_newton, known_alpha=known_alpha))
-    return evaluate(problem.refined(), (hole,), problem.nuisance_prior(1).mean if nuisance is None else nuisance)
+    return evaluate(
+        replace(problem, fine=True), (hole,), problem.nuisance_prior(1).mean if nuisance is None else nuisance
+    )
 
 
 def random_change(point, *beginnings):
@@ -42,15 +45,15 @@ def gap(point, step, *beginnings):
 def fluxes():
     data = read_measurements(specimens.noisy(specimens.specimen("kite", 5)[0], 0.05, 0))
     with closing(FluxExperiment(data, SETTINGS)) as experiment:
-        yield experiment.problem()
+        yield experiment.problem()[0]
 
 
 @pytest.fixture(scope="module")
 def rig():
     with closing(ElectrodeExperiment(rig_data()[0], SETTINGS)) as experiment:
-        nuisance = np.random.default_rng(1).normal(0, 0.03, 2 + 6 * 16)
+        nuisance = np.random.default_rng(1).normal(0, 0.03, 2 + 6 * 16 + 2)
         nuisance[1] = np.log(0.05)
-        yield point_of(experiment.problem(), nuisance)
+        yield point_of(experiment.problem()[0], nuisance)
 
 
 def test_fluxes(fluxes):
@@ -59,11 +62,16 @@ def test_fluxes(fluxes):
     assert gap(point_of(fluxes, known_alpha=lambda points: 2 + points[:, 0]), 1e-3, "shape1.re", "shape1.im") < 5e-3
 
 
+@pytest.mark.parametrize("part", ["gain", "size"])
+def test_fluxes_by_the_instrument(fluxes, part):
+    assert gap(point_of(fluxes), 1e-4, part) < 1e-6
+
+
 def test_electrode_readings_by_the_hole(rig):
     assert gap(rig, 3e-3, "shape1.re", "shape1.im") < 1e-2 and gap(rig, 1e-2, "shape1.log_alpha") < 1e-2
 
 
-@pytest.mark.parametrize("part", Calibration.__dataclass_fields__)
+@pytest.mark.parametrize("part", [*Calibration.__dataclass_fields__, "gain_share"])
 def test_electrode_readings_by_the_calibration(rig, part):
     assert gap(rig, 1e-4, part) < 1e-5
 

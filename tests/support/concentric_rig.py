@@ -1,10 +1,13 @@
-"""The complete electrode model on the unit disc with a concentric hole, by Fourier series: no mesh."""
+"""The complete electrode model on the unit disc by Fourier series: no mesh."""
 
 import numpy as np
 
 
-def admittance(centres, widths, impedances, hole=None, modes=400):
-    """`hole` is (radius, α). The currents into the electrodes, a column for unit voltage on each."""
+def admittance(centres, widths, impedances, hole=None, modes=400, change=None):
+    """The currents into the electrodes, a column for unit voltage on each.
+
+    `hole` is (radius, α). Any other hole enters as the `change` that it makes in the flux's terms, of orders −K to K.
+    """
     k = np.arange(-modes, modes + 1)
     m = np.abs(k).astype(float)
     eigenvalues = m
@@ -20,5 +23,6 @@ def admittance(centres, widths, impedances, hole=None, modes=400):
 
     contact = integrals(np.arange(-2 * modes, 2 * modes + 1)).sum(axis=1)[k - k[:, None] + 2 * modes]
     loads = integrals(-k)
-    states = np.linalg.solve(np.diag(2 * np.pi * eigenvalues) + contact, loads)
+    fluxes = np.diag(eigenvalues) + (0 if change is None else np.pad(change, modes - len(change) // 2))
+    states = np.linalg.solve(2 * np.pi * fluxes + contact, loads)
     return np.diag(widths / impedances) - (loads.conj().T @ states).real

@@ -1,8 +1,10 @@
 """Gauss-Newton on the specimens, scored against their truths. Tests and benchmarks share it."""
 
 import dataclasses
+import re
 
 import numpy as np
+import shapely
 
 import ffkv
 from ffkv.cases.case import load_case
@@ -64,3 +66,25 @@ def rig_inverted(changes=(), reference=True, rig_is_known=True):
     rig = data.rig if rig_is_known else dataclasses.replace(data.rig, conductivity=None, contact_impedance=None)
     data = dataclasses.replace(data, rig=rig, reference=data.reference if reference else None)
     return execute(Job("rig", data, case.settings())), case.truth_table()
+
+
+def says(result, pattern):
+    return any(re.search(pattern, warning) for warning in result.summary["warnings"])
+
+
+def assert_wall(result, thickness, error, verdict):
+    wall = result.summary["min_wall"]
+    assert result.summary["verdict"] == verdict, result.summary["warnings"]
+    assert abs(wall["thickness"] - thickness) < error and wall["low"] < thickness < wall["high"]
+
+
+def assert_rod(result, centre, radius):
+    found = shapely.Polygon(result.boundary[["x", "y"]])
+    assert result.summary["verdict"] != "unexplained" and result.summary["kind"] == "insulator"
+    assert abs(complex(*found.centroid.coords[0]) - centre) < 0.02 and abs(np.sqrt(found.area / np.pi) - radius) < 0.015
+
+
+def assert_no_answer(result):
+    summary = result.summary
+    assert summary["verdict"] == "unexplained" and summary["min_wall"] is None and "wall" not in result.tables
+    assert summary["hole_found"] is True and "no hole" not in str(result) and "Thinnest" not in str(result)

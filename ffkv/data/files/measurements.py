@@ -14,7 +14,7 @@ from ffkv.data.files.table import Table, TableSource, read_table
 from ffkv.data.flux_sign import power_signs
 from ffkv.data.measurements import Measurements
 from ffkv.geometry.plane import ordering, polygons
-from ffkv.geometry.plane.rounding import unrounded
+from ffkv.geometry.plane.rounding import steadied
 
 _NAMES = re.compile(r"[xy]|[fg](\d*)(?:std)?", re.ASCII)
 _CONVENTION = "By the sign convention, g is the derivative of the voltage along the outward normal"
@@ -33,17 +33,19 @@ def read_measurements(source: TableSource, *, flip_flux: bool = False) -> Measur
         if name.endswith("std") and (values < 0).any():
             raise InputError(f"{table.place(int(values.argmin()), name)}: a standard deviation cannot be negative")
     rows = ordered_rows(table, points, _merge_repeats(table, points, columns, notes), limits.FEWEST_POINTS)
-    points = unrounded(points[rows])
-    notes += _check_gaps(table, points, rows) + _check_jags(points)
+    points = steadied(points[rows])
+    doubts = _check_gaps(table, points, rows) + _check_jags(points)
 
     def stacked(pattern: str) -> Floats:
         return np.column_stack([columns[pattern.format(pair)][rows] for pair in pairs])
 
     f, g = stacked("f{}"), (-1 if flip_flux else 1) * stacked("g{}") + 0.0
     _check_zeros(table, pairs, f, g)
-    notes += _check_signs(table, pairs, *power_signs(points, f, g), flip_flux)
+    doubts += _check_signs(table, pairs, *power_signs(points, f, g), flip_flux)
     f_std, g_std = (stacked(letter + "{}std") if f"{letter}{pairs[0]}std" in columns else None for letter in "fg")
-    return Measurements(points, f, g, f_std, g_std, length_unit, voltage_unit, tuple(notes))
+    return Measurements(
+        points, f, g, f_std, g_std, length_unit, voltage_unit, (*notes, *doubts), tuple(doubts), rows + 1
+    )
 
 
 def _pair_labels(table: Table) -> list[str]:

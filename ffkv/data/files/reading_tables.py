@@ -5,6 +5,7 @@ A row's drive is `source, sink, current`, or a pattern `I1, I2, …`. What it re
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,14 +45,15 @@ def read_reading_table(source: TableSource, rig: Rig) -> Recording:
         drives, drive, scales = _pair_drives(table, columns, driven, amperes[0], count)
         voltages = voltages * scales[:, None]
     if potentials:
-        return patterns.from_potentials(drives[:, drive], voltages.T, rig.dead)
+        recording = patterns.from_potentials(drives[:, drive], voltages.T, rig.dead)
+        return replace(recording, rows=recording.drive + 1)
     if weights:
         probes, probe = _distinct_patterns(table, columns, weights)
     else:
         pairs, probe = _distinct_pairs(table, _electrode_pairs(table, columns, probed, count))
         probes = patterns.pair_patterns(pairs, count)
     order = np.lexsort([voltages[:, 0], probe, drive])
-    return Recording(drives, probes, drive[order], probe[order], voltages[order, 0])
+    return Recording(drives, probes, drive[order], probe[order], voltages[order, 0], order + 1)
 
 
 def _numbered(table: Table, letter: str, count: int) -> list[str]:

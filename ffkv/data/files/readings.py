@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ffkv.base import limits
 from ffkv.base.errors import InputError
 from ffkv.base.schema import did_you_mean, validate
 from ffkv.data import patterns
@@ -15,7 +16,6 @@ from ffkv.data.files.reading_tables import read_reading_table
 from ffkv.data.files.table import TableSource
 from ffkv.data.layout import Layout, read_layout, with_dead
 
-_FEWEST_READINGS = 10
 _KNOWN_LAYOUTS = {
     "ktc2023": {
         "unit": "m",
@@ -30,23 +30,24 @@ def read_electrode_data(
     layout: str | os.PathLike[str],
     reference: TableSource | None = None,
     dead: Sequence[int] = (),
+    baseline_wall: float | None = None,
 ) -> ElectrodeData:
     """`layout` is "ktc2023" or a TOML file. `dead` adds to its dead electrodes, numbered from 1."""
     rig = with_dead(_rig(os.fspath(layout)), dead)
     recording = _read_recording(source, rig)
-    notes = _check_unused(rig, recording)
+    notes = doubts = _check_unused(rig, recording)
     if reference is None:
-        return ElectrodeData(rig, recording, notes=notes)
+        return ElectrodeData(rig, recording, notes=notes, doubts=doubts)
     empty = patterns.aligned(_read_recording(reference, rig), recording)
     present = ~np.isnan(recording.voltages)
     lacking = int((present & np.isnan(empty.voltages)).sum())
-    if present.sum() - lacking < _FEWEST_READINGS:
+    if present.sum() - lacking < limits.FEWEST_READINGS:
         raise InputError(
             f"{_name(reference)}: the reference has only {present.sum() - lacking} of the {present.sum()} readings in "
             f"{_name(source)}; record both with the same patterns"
         )
     notes += (f"The reference lacks {lacking} of the recording's {present.sum()} readings.",) if lacking else ()
-    return ElectrodeData(rig, recording, empty, notes)
+    return ElectrodeData(rig, recording, empty, notes, doubts, baseline_wall)
 
 
 def _check_unused(rig: Rig, recording: Recording) -> tuple[str, ...]:
@@ -79,8 +80,10 @@ def _read_recording(source: TableSource, rig: Rig) -> Recording:
     is_matrices = name.lower().endswith(matrices.SUFFIXES)
     recording = matrices.read_matrices(Path(name), rig) if is_matrices else read_reading_table(source, rig)
     present = recording.voltages[~np.isnan(recording.voltages)]
-    if len(present) < _FEWEST_READINGS:
-        raise InputError(f"{name}: too few readings: {len(present)} have a voltage, and {_FEWEST_READINGS} are needed")
+    if len(present) < limits.FEWEST_READINGS:
+        raise InputError(
+            f"{name}: too few readings: {len(present)} have a voltage, and {limits.FEWEST_READINGS} are needed"
+        )
     if not present.any():
         raise InputError(f"{name}: the voltages are all zero")
     if patterns.agreement_with_a_disc(rig, recording) < -0.7:

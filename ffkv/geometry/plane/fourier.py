@@ -3,6 +3,7 @@
 import numpy as np
 
 from ffkv.base.arrays import Complexes, Floats
+from ffkv.geometry.plane import polygons
 
 
 def waves(t: Floats, modes: int) -> Floats:
@@ -28,3 +29,14 @@ def turns(t: Floats, modes: int) -> Complexes:
 
 def as_points(z: Complexes) -> Floats:
     return np.column_stack([z.real, z.imag])
+
+
+def equivalent_ellipse(polygon: Floats) -> Complexes:
+    """The terms z₀, z₁, z₋₁ of the ellipse with the polygon's area and second moments."""
+    centre = polygons.centroid(polygon)
+    a, b = (polygon - centre) @ [1, 1j], np.roll(polygon - centre, -1, axis=0) @ [1, 1j]
+    areas = (a.conj() * b).imag / 2
+    elongation = areas @ (a * a + a * b + b * b) / 6 / areas.sum()  # the mean of z², which is z₁ z₋₁
+    size = areas.sum() / np.pi  # |z₁|² − |z₋₁|²
+    first = np.sqrt((size + np.hypot(size, 2 * abs(elongation))) / 2)
+    return np.array([complex(*centre), first, elongation / first])

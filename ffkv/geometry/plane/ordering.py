@@ -9,6 +9,8 @@ from ffkv.geometry.plane import polygons
 
 _SAME = 1e-6  # of the curve's size: nearer coordinates differ by rounding alone
 _SHARP = np.radians(130)
+# In point spacings. The shortest walk round a crossing turns back at it twice, so facing corners need more.
+_ROOM, _ROOM_BETWEEN_CORNERS, _CORNER = 1.6, 3.0, np.radians(60)
 _NEIGHBOURS = 12
 _MOST_REPAIRS = 100
 
@@ -142,4 +144,6 @@ def _is_unmistakable(walk: Floats) -> bool:
     distances, near = KDTree(walk).query(walk, k=min(4 * _NEIGHBOURS, len(walk)))
     along = np.abs(arcs[near] - arcs[:-1, None])
     detours = np.minimum(along, arcs[-1] - along) > 4 * distances
-    return not (detours & (distances < 1.6 * reach[:, None])).any()
+    is_corner = np.abs(polygons.turning_angles(walk)) > _CORNER
+    room = np.where(is_corner[:, None] & is_corner[near], _ROOM_BETWEEN_CORNERS, _ROOM) * reach[:, None]
+    return not (detours & (distances < room)).any()

@@ -1,25 +1,47 @@
-"""Takes the rounding out of a smooth boundary's points. Left in, it would be read as ripples and corners."""
+"""Takes rounding and jitter out of a smooth boundary's points. Left in, they would be read as ripples and corners."""
 
 import numpy as np
 
 from ffkv.base.arrays import Floats
+from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.fourier import waves
+from ffkv.geometry.plane.outer import OuterBoundary
 
-# Steps, as shares of the body's width. Finer ones do no harm, and coarser ones are a drawing's round numbers.
+# Errors, as shares of the body's width. Finer ones do no harm, and coarser steps are a drawing's round numbers.
 _FINEST, _COARSEST = 2e-6, 0.015
 _MOST_DIGITS = 12
-_POINTS_A_MODE = 8
+_POINTS_A_MODE, _MOST_MODES = 8, 96
+_AS_ROUNDED = 0.7, 1.25  # the moves' size over that of errors that are even over a step
+_OF_A_STEP = 0.8  # the largest move; true corners leave a few large ones among small ones
+_ENOUGH_POINTS = 64  # to tell jitter of unknown size from a ripple
+_SPREAD, _OF_AN_EDGE = 5, 0.25  # jitter's largest move, over the root mean square and over the shortest edge
+_INDEPENDENT = 0.3  # the likeness of neighbouring moves; what a series cannot follow has more
 
 
-def unrounded(points: Floats) -> Floats:
-    """The ordered points on a short Fourier series, if they leave it just as their rounding would; else as given."""
-    steps = _steps(points)
-    if not _FINEST < steps.max() / np.ptp(points, axis=0).max() < _COARSEST:
+def steadied(points: Floats) -> Floats:
+    """The ordered points on a short Fourier series, if they leave it as rounding or jitter would; else as given."""
+    count, width, steps = len(points), np.ptp(points, axis=0).max(), _steps(points)
+    by_number = _series(points, 2 * np.pi * np.arange(count) / count)
+    if _FINEST < steps.max() / width < _COARSEST and _is_rounding(by_number - points, steps):
+        return by_number
+    if count < _ENOUGH_POINTS or np.abs(by_number - points).max() < _FINEST * width:
         return points
-    smooth = _series(points)
-    moves = smooth - points
-    share = np.sqrt(12 * np.mean(moves**2) / np.mean(steps**2))  # 1 for errors that are even over a step
-    # True corners leave a few large moves among small ones, and fail one test or the other.
-    return smooth if 0.7 < share < 1.25 and np.abs(moves).max() < 0.8 * steps.max() else points
+    outer = OuterBoundary(points)
+    by_length = points if len(outer.corners) else _series(points, 2 * np.pi * outer.arcs / outer.length)
+    return by_length if _is_jitter(by_length - points, points) else points
+
+
+def _is_rounding(moves: Floats, steps: Floats) -> bool:
+    share = np.sqrt(12 * np.mean(moves**2) / np.mean(steps**2))
+    return bool(_AS_ROUNDED[0] < share < _AS_ROUNDED[1] and np.abs(moves).max() < _OF_A_STEP * steps.max())
+
+
+def _is_jitter(moves: Floats, points: Floats) -> bool:
+    edges = polygons.edges(points)
+    across = polygons.cross(edges, moves) / np.hypot(*edges.T)
+    most = min(_SPREAD * np.sqrt(np.mean(across**2)), _OF_AN_EDGE * np.hypot(*edges.T).min())
+    is_small = _FINEST * np.ptp(points, axis=0).max() < np.abs(across).max() < most
+    return bool(is_small and across @ np.roll(across, 1) < _INDEPENDENT * across @ across)
 
 
 def _steps(values: Floats) -> Floats:
@@ -36,11 +58,15 @@ def _steps(values: Floats) -> Floats:
     return np.maximum(coarsest(places), coarsest(np.full_like(values, places.max())))
 
 
-def _series(points: Floats) -> Floats:
-    """Smoothed over the points' numbers, with as many modes as the Bayesian information criterion allows."""
-    count = len(points)
-    spectrum = np.fft.rfft(points, axis=0)
-    left = np.cumsum((np.abs(spectrum) ** 2).sum(axis=1)[::-1])[::-1]
-    modes = np.arange(1, max(1, count // _POINTS_A_MODE) + 1)
-    scores = 2 * count * np.log(left[modes + 1] + 1e-300) + 4 * modes * np.log(2 * count)
-    return np.fft.irfft(spectrum[: modes[scores.argmin()] + 1], count, axis=0)
+def _series(points: Floats, t: Floats) -> Floats:
+    """Smoothed over the parameters `t`, with as many modes as the Bayesian information criterion allows."""
+    count, centre = len(points), points.mean(axis=0)
+    modes = np.arange(1, np.clip(count // _POINTS_A_MODE, 1, _MOST_MODES) + 1)
+    basis = np.linalg.qr(waves(t, modes[-1]))[0]
+    terms = basis.T @ (points - centre)
+    beyond = np.append(np.cumsum((terms**2).sum(axis=1)[::-1])[::-1], 0) + np.sum(
+        (points - centre - basis @ terms) ** 2
+    )
+    scores = 2 * count * np.log(beyond[2 * modes + 1] + 1e-300) + 4 * modes * np.log(2 * count)
+    kept = 2 * modes[scores.argmin()] + 1
+    return centre + basis[:, :kept] @ terms[:kept]

@@ -10,7 +10,10 @@ from ffkv.base.arrays import Floats
 from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
-from ffkv.shapes.hole.hole import Hole
+from ffkv.methods.gauss_newton import unseen
+from ffkv.problems.base import SIZE
+from ffkv.problems.search import Fit
+from ffkv.shapes.hole.beliefs import IDEAL_ALPHAS
 from ffkv.shapes.hole.series import GRID
 
 BOUNDARY_COLUMNS = ["x", "y", "alpha", "normal_std", "alpha_std"]
@@ -26,17 +29,38 @@ class Answer:
     alpha: Floats
     normal_std: Floats
     alpha_std: Floats
+    wall_std: Floats  # with the doubt about the body's size, and about detail that the sensors cannot see
 
     @classmethod
-    def of(cls, hole: Hole, covariance: Floats, mesh_error: float) -> "Answer":
-        """`covariance` is that of the hole's vector."""
-        normal, relative = (np.sqrt(np.abs((each @ covariance * each).sum(axis=1))) for each in hole.effects(GRID))
-        alpha = hole.alpha(GRID)
-        return cls(
-            hole.series.outline,
-            alpha,
-            np.hypot(normal, 0 if hole.beliefs.hold_boundary else mesh_error),
-            alpha * np.hypot(relative, 0 if hole.beliefs.known_alpha else _ALPHA_MESH_ERROR * mesh_error),
+    def of(cls, fit: Fit, covariance: Floats, sensor_gap: float) -> "Answer":
+        """A `sensor_gap` of 0 leaves out the unseen detail, which needs a worker."""
+        point, (hole,), own = fit.point, fit.point.shapes, fit.point.places[0]
+        moves, changes = hole.effects(GRID)
+        normal, relative = (np.abs((each @ covariance[own, own] * each).sum(axis=1)) for each in (moves, changes))
+        is_held, mesh_error, alpha = hole.beliefs.hold_boundary, point.resolution.error, hole.alpha(GRID)
+        normal += 0 if is_held else mesh_error**2
+        size, walls = point.names.index(SIZE), polygons.project(hole.series.outline, point.resolution.outer)[0]
+        wall = normal + walls**2 * covariance[size, size] - 2 * walls * (moves @ covariance[own, size])
+        wall += unseen.detail_variance(fit, sensor_gap) if sensor_gap and not is_held else 0
+        alpha_std = alpha * np.sqrt(relative + (0 if hole.beliefs.known_alpha else _ALPHA_MESH_ERROR * mesh_error) ** 2)
+        alpha = np.where(alpha > IDEAL_ALPHAS[0], alpha, 0) if hole.beliefs.known_alpha else alpha
+        return cls(hole.series.outline, alpha, np.sqrt(normal), alpha_std, np.sqrt(np.abs(wall)))
+
+    def allowing(self, rival: "Answer") -> "Answer":
+        """With bands that hold the `rival`'s too."""
+        gaps, arcs = polygons.project(self.points, rival.points)
+
+        def there(values: Floats) -> Floats:
+            return polygons.along(rival.points, values, arcs)
+
+        return Answer(
+            self.points,
+            self.alpha,
+            np.maximum(self.normal_std, gaps / 2 + there(rival.normal_std)),
+            np.maximum(
+                self.alpha_std, np.abs(self.alpha - there(rival.alpha)) / 2 * (rival.alpha.mean() < self.alpha.mean())
+            ),
+            np.maximum(self.wall_std, gaps / 2 + there(rival.wall_std)),
         )
 
     def boundary(self, frame: Frame) -> pd.DataFrame:
@@ -66,6 +90,6 @@ class Answer:
         distances, arcs = polygons.project(spots, self.points)
         return (
             distances,
-            polygons.along(self.points, self.normal_std, arcs),
+            polygons.along(self.points, self.wall_std, arcs),
             polygons.along(self.points, self.points, arcs),
         )

@@ -7,26 +7,20 @@ scales by σ. The prior has the means m and the variances v, whose hyperparamete
 keeps a curve from forming a cusp. `inverse/` takes the steps, and `strategy.py` orders the work.
 """
 
-import contextlib
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
-import pandas as pd
 
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError, WorkerLostError
-from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
-from ffkv.inverse.state import CONVERGED
 from ffkv.methods.base import Outcome, Row, Snapshot
 from ffkv.methods.gauss_newton import detail, migration
-from ffkv.methods.gauss_newton.answer import BOUNDARY_COLUMNS, Answer
-from ffkv.methods.gauss_newton.progress import Fit, Progress
-from ffkv.methods.gauss_newton.strategy import Strategy
+from ffkv.methods.gauss_newton.outcome import Conclusion
+from ffkv.methods.gauss_newton.progress import Progress
+from ffkv.methods.gauss_newton.strategy import NOTHING_FITS, Strategy
 from ffkv.problems.base import Experiment
+from ffkv.problems.findings import UNEXPLAINED
 from ffkv.settings import Settings
-from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, SHAPE_LEVEL, Beliefs
+from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, IDEAL_ALPHAS, SHAPE_LEVEL, Beliefs
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import GRID, Series
 from ffkv.shapes.start import has_curve, start_alpha, start_curve
@@ -39,13 +33,17 @@ class GaussNewton:
         self._experiment, self._settings = experiment, settings
         self._given = self._given_start()
         is_believed = has_curve(settings.start) and settings.hold is None and not experiment.tells_the_size
-        beliefs = Beliefs(
+        self._is_unexplained = False
+        self._beliefs = beliefs = Beliefs(
             settings.gauss_newton,
             hold_boundary=settings.hold == "boundary",
             known_alpha=self._known_alpha if settings.hold == "alpha" else None,
             believed_radius=self._given.radius if self._given and is_believed else None,
         )
-        self._strategy, self._shared = Strategy(experiment, beliefs), experiment.shared | {"beliefs": beliefs}
+        self._strategy, self._shared = (
+            Strategy(experiment, beliefs, self._given),
+            experiment.shared | {"beliefs": beliefs},
+        )
         if self._given and (fault := Hole(self._given, beliefs).fault(experiment.outer.outline())):
             raise InputError(f"the {'known boundary' if settings.hold == 'boundary' else 'start'} is unusable: {fault}")
         self._progress: Progress
@@ -57,13 +55,13 @@ class GaussNewton:
     @property
     def stop_reason(self) -> str | None:
         if not self._progress.state.point.shapes:
-            return "the data show no hole"
+            return NOTHING_FITS if self._is_unexplained else "the data show no hole"
         if self._progress.finished:
             return self._progress.state.end
         return "reached the iteration limit" if self._progress.iteration >= self.limit else None
 
     def start(self) -> Row:
-        self._progress = self._strategy.start(self._given)
+        self._progress = self._strategy.start()
         return self._row()
 
     def step(self) -> Row | None:
@@ -81,43 +79,26 @@ class GaussNewton:
             self._progress = Progress.restored(snapshot, self._shared)
 
     def outcome(self) -> Outcome:
-        with contextlib.suppress(WorkerLostError):  # the answer can do without a worker, and must not be lost with one
-            return self._outcome(optimiser.linearised(self._progress.best_so_far()), solved=True)
-        return self._outcome(self._progress.best_so_far(), solved=False)
+        try:
+            found = Conclusion(self._experiment, self._beliefs, self._progress, solved=True).outcome()
+        except WorkerLostError:  # the answer can do without a worker, and must not be lost with one
+            found = Conclusion(self._experiment, self._beliefs, self._progress, solved=False).outcome()
+        self._is_unexplained = found.summary["verdict"] == UNEXPLAINED
+        return found
 
     def close(self) -> None:
         self._experiment.close()
 
-    def _outcome(self, fit: Fit, solved: bool) -> Outcome:
-        frame, outer, point = self._experiment.frame, self._experiment.outer, fit.point
-        covariance = optimiser.posterior(fit).covariance()
-        boundary = pd.DataFrame(np.empty((0, len(BOUNDARY_COLUMNS))), columns=BOUNDARY_COLUMNS)
-        tables = {"outer": pd.DataFrame(frame.outward(outer.outline()), columns=["x", "y"])}
-        summary: dict[str, Any] = {"hole_found": bool(point.shapes), "min_wall": None}
-        for hole, place, first in zip(point.shapes, point.places, self._progress.first, strict=False):
-            answer = Answer.of(hole, covariance[place, place], point.resolution.error)
-            boundary = answer.boundary(frame)
-            tables["wall"], summary["min_wall"] = answer.wall(frame, outer)
-            start = np.column_stack([frame.outward(first.series.outline), first.alpha(GRID) / frame.radius])
-            tables["start"] = pd.DataFrame(start[::4], columns=BOUNDARY_COLUMNS[:3])
-        tables["unknowns"] = pd.DataFrame(
-            {"name": point.names, "value": point.vector, "std": np.sqrt(np.abs(np.diag(covariance)))}
-        )
-        summary["frame"] = {"origin": frame.origin, "radius": frame.radius}
-        report = self._experiment.report(fit, self._progress.solid, boundary, solved)
-        mesh = report.states and replace(report.states, points=frame.outward(report.states.points))
-        warnings = [*report.warnings, *self._doubts(fit)]
-        return Outcome(boundary, tables | report.tables, summary | report.summary, warnings, mesh, covariance)
-
     def _known_alpha(self, points: Floats) -> Floats:
         frame, formula = self._experiment.frame, self._settings.start.alpha
         x, y = frame.outward(points).T
-        return np.ones(len(x)) if formula is None else formula(x=x, y=y) * frame.radius
+        alpha = np.ones(len(x)) if formula is None else formula(x=x, y=y) * frame.radius
+        return np.where(alpha >= 0, np.clip(alpha, *IDEAL_ALPHAS), alpha)
 
     def _given_start(self) -> Series | None:
         start, hold, frame = self._settings.start, self._settings.hold, self._experiment.frame
         points = start_curve(start, frame, self._experiment.outer.outline(), len(GRID))
-        alpha = start_alpha(start, frame, points)
+        alpha = np.clip(start_alpha(start, frame, points, may_vanish=hold == "alpha"), *IDEAL_ALPHAS)
         if not has_curve(start) and (start.alpha is None or hold == "alpha"):
             return None
         modes, alpha_modes = detail.COARSE_MODES
@@ -138,9 +119,3 @@ class GaussNewton:
             "fine_mesh": int(progress.fine),
             "solves": self._experiment.tally.solves,
         }
-
-    def _doubts(self, fit: Fit) -> list[str]:
-        if not fit.point.shapes or (fit.end == CONVERGED and self._progress.fine):
-            return []
-        reason = fit.end if self._progress.finished else "it was stopped early"
-        return [f"The fit did not converge ({reason}), so the answer and its error bars may be wrong."]

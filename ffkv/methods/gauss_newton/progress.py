@@ -8,12 +8,9 @@ from typing import Any
 import numpy as np
 
 from ffkv.base.values import describe, rebuild, storable
-from ffkv.inverse.state import State
 from ffkv.methods.base import Snapshot
-from ffkv.problems.trial import Trial
+from ffkv.problems.search import Fit
 from ffkv.shapes.hole.hole import Hole
-
-Fit = State[Trial[Hole]]
 
 
 @storable
@@ -30,6 +27,9 @@ class Progress:
     stage_steps: int = 0
     best: Fit | None = None  # of the coarse attempts that have ended
     finished: bool = False
+    certain: bool = False  # whether the body is known to have a hole
+    screenings: int = 0  # how often faulty data were left out, and the work begun again
+    rivals: tuple[Fit, ...] = ()  # the best with a hole where `state` has none; or a conductor's other fits
 
     def moved_to(self, state: Fit) -> "Progress":
         step = self.state.point.distance(state.point)

@@ -1,4 +1,5 @@
-"""The order of work: search for a start, fit on a coarse mesh, retry a poor fit, and finish on a fine mesh."""
+"""The order of work: search for a start, fit on a coarse mesh, leave out faulty data, retry a poor fit,
+and finish on a fine mesh."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -7,43 +8,63 @@ from ffkv.base.errors import ComputationError
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import Refusal, squares
 from ffkv.inverse.state import CONVERGED
-from ffkv.methods.gauss_newton import detail, search
-from ffkv.methods.gauss_newton.progress import Fit, Progress
-from ffkv.problems.base import Experiment
+from ffkv.methods.gauss_newton import detail, limit
+from ffkv.methods.gauss_newton.progress import Progress
+from ffkv.problems import search
+from ffkv.problems.base import Experiment, Problem, is_good
+from ffkv.problems.findings import UNEXPLAINED, verdict
+from ffkv.problems.search import Fit
 from ffkv.problems.trial import Trial, evaluate
 from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import Series
 
+NOTHING_FITS = "nothing that was tried fits"
+_HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's unknowns, since it may be placed anywhere
+_SCREENINGS = 3  # one fault can hide another, but a fourth is more likely a wrong model
 _SOLID_TOLERANCE, _SOLID_STEPS = 3.0, 10
 _STAGE_STEPS = {False: 25, True: 40}  # on the coarse and on the fine mesh
+_TUNING_STEPS = 3  # that the prior's variances need to come from their first values
+_USUAL_UNKNOWNS = 30  # that the data determine; with more, the same χ² is a smaller move of each
 _COARSE_TOLERANCE = 6  # times the settings', since that mesh only prepares the fine one
-_GOOD_MISFIT, _POOR_COARSE_MISFIT = 2.0, 4.0
+_NEARLY_ALL = 0.03  # of a solid body's squared residual: an ellipse that leaves less is the right start
 _SAME_MISFIT = 0.1  # relative: two attempts that end this near have found the same minimum
-_HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's unknowns, since it may be placed anywhere
 _ELLIPSE_UNKNOWNS, _PER_UNKNOWN = 6, 3  # each further one must earn this much more
 _SIZE_SIGNIFICANCE = 10  # a speck can gain by no more than the tidier mesh around it, so its size must matter too
 
 
 class Strategy:
-    def __init__(self, experiment: Experiment, beliefs: Beliefs) -> None:
-        self._experiment, self._beliefs, self._held = experiment, beliefs, beliefs.hold_boundary
+    def __init__(self, experiment: Experiment, beliefs: Beliefs, given: Series | None) -> None:
+        self._experiment, self._beliefs, self._given = experiment, beliefs, given
 
-    def start(self, given: Series | None) -> Progress:
-        problem = self._experiment.problem()
+    def start(self, given: Series | None = None) -> Progress:
+        problem, earlier = self._experiment.problem()
+        return self._start_on(problem, given or self._given or earlier, certain=earlier is not None)
+
+    def _start_on(self, problem: Problem, given: Series | None, certain: bool, screenings: int = 0) -> Progress:
+        certain = certain or self._beliefs.hold_boundary
         without_hole: Trial[Hole] = _usable(evaluate(problem, (), problem.nuisance_prior(1).mean))
         solid = optimiser.settle(optimiser.begin(without_hole), _SOLID_TOLERANCE, _SOLID_STEPS)
-        fits = {} if self._held else self._first_fits(solid)
+        solid = replace(solid, end=solid.end or CONVERGED)
+        fits = {} if certain else self._first_fits(solid)
         ranked = sorted(fits, key=lambda guess: search.promise(fits[guess]))
         others = (*ranked, *(guess for guess in search.GUESSES if fits and guess not in fits))
-        if not (self._held or any(_shows_a_hole(solid, fit) for fit in fits.values())) and _is_good(solid):
-            return Progress(solid, (), solid, (), finished=True)
+        if not (certain or any(_shows_a_hole(solid, fit) for fit in fits.values())) and problem.leaves_only_noise(
+            solid
+        ):
+            progress = Progress(
+                solid, (), solid, (), screenings=screenings, rivals=tuple(fits[guess] for guess in ranked[:1])
+            )
+            return self._screened(progress, solid) or replace(progress, finished=True)
         if given is not None:
-            first = evaluate(problem, (detail.usual(Hole(given, self._beliefs), fine=False),), solid.point.nuisance)
+            nuisance = (without_hole if certain else solid.point).nuisance
+            first = evaluate(problem, (detail.usual(Hole(given, self._beliefs), fine=False),), nuisance)
         else:
             first, others = _freed(fits[ranked[0]]) if ranked else "no first guess could be meshed", others[1:]
         state = _begun(_usable(first))
-        return Progress(state, state.point.shapes, solid, others)
+        if verdict(problem.findings) == UNEXPLAINED:  # no fit can then be believed
+            return Progress(replace(state, end=NOTHING_FITS), state.point.shapes, solid, (), finished=True)
+        return Progress(state, state.point.shapes, solid, others, certain=certain, screenings=screenings)
 
     def advanced(self, progress: Progress) -> Progress:
         """After one more iteration, or finished without one."""
@@ -51,9 +72,12 @@ class Strategy:
             state = progress.state
             if not state.end:
                 tolerance = self._beliefs.settings.tolerance * (1 if progress.fine else _COARSE_TOLERANCE)
-                state = optimiser.step(state, tolerance)
+                state = optimiser.step(state, tolerance * max(1, state.determined / _USUAL_UNKNOWNS))
             if state.point is not progress.state.point:
-                if not progress.fine and not state.falling and _is_good(state):
+                is_tuned = is_good(state) or (
+                    progress.stage_steps >= _TUNING_STEPS and state.point.problem.leaves_only_noise(state)
+                )
+                if not progress.fine and not state.falling and is_tuned:
                     state = replace(state, end=CONVERGED)
                 if progress.stage_steps + 1 >= _STAGE_STEPS[progress.fine] and not state.end:
                     state = replace(state, end="the fit did not settle")
@@ -67,49 +91,78 @@ class Strategy:
         fits: dict[str, Fit] = {}
         for guess in search.GUESSES:
             seen = [fit for fit in fits.values() if _shows_a_hole(solid, fit)]
-            is_enough = guess not in search.CHEAP_GUESSES or any(map(_is_good, seen))
-            if solid.point.problem.noise.is_known and seen and is_enough:
+            is_enough = guess not in search.CHEAP_GUESSES or any(map(is_good, seen))
+            if (solid.point.problem.noise.is_known and seen and is_enough) or any(
+                squares(fit.point) < _NEARLY_ALL * squares(solid.point) for fit in seen
+            ):
                 break
             if fit := search.fitted_ellipse(guess, solid, self._beliefs):
                 fits[guess] = fit
         return fits
 
+    def _screened(self, progress: Progress, fit: Fit) -> Progress | None:
+        """A new start without the data that `fit` shows to be faulty, since they may have led it astray."""
+        if progress.screenings >= _SCREENINGS or (problem := fit.point.problem.screened(fit)) is None:
+            return None
+        given, certain = progress.first[0].series if progress.certain else self._given, progress.certain
+        if fit.point.shapes and problem.findings == fit.point.problem.findings:  # only the noise was misjudged
+            given, certain = fit.point.shapes[0].series, True
+        again = self._start_on(problem, given, certain, progress.screenings + 1)
+        return replace(
+            again,
+            first=progress.first if certain else again.first,
+            iteration=progress.iteration,
+            attempt=progress.attempt + bool(progress.iteration),
+        )
+
     def _after_coarse(self, progress: Progress) -> Progress:
         best = progress.best_so_far()
+        shows_a_hole = progress.certain or _shows_a_hole(progress.solid, best)
+        if again := self._screened(progress, best if shows_a_hole else progress.solid):
+            return again
         for index, guess in enumerate(progress.other_guesses if _needs_another_attempt(progress) else ()):
             fit = search.fitted_ellipse(guess, progress.solid, self._beliefs)
             if fit and isinstance(first := _freed(fit), Trial):
                 others = progress.other_guesses[index + 1 :]
                 return progress.at_stage(_begun(first), best=best, other_guesses=others, attempt=progress.attempt + 1)
         progress = replace(progress, best=None)
-        if not (self._held or _shows_a_hole(progress.solid, best)):
-            return replace(progress, state=progress.solid, finished=True)
+        if not shows_a_hole:
+            return replace(progress, state=progress.solid, rivals=(best,), finished=True)
         holes = _unmeshed(detail.usual(hole, fine=True) for hole in best.point.shapes)
-        point = evaluate(best.point.problem.refined(), holes, best.point.nuisance)
+        point = evaluate(best.point.problem.refined(best), holes, best.point.nuisance, best.point.correlation)
         if isinstance(point, Refusal):
             return replace(progress, state=replace(best, end=point), finished=True)
         return progress.at_stage(_begun(point, best), fine=True)
 
     def _after_fine(self, progress: Progress) -> Progress:
         state, point = progress.state, progress.state.point
-        if not (point.problem.noise.is_known or self._held or _shows_a_hole(progress.solid, state)):
+        if not (point.problem.noise.is_known or progress.certain or _shows_a_hole(progress.solid, state)):
             # It explained no more than the coarse mesh's error.
-            return replace(progress, state=progress.solid, fine=False, finished=True)
-        resolved = optimiser.posterior(state).resolved
+            return replace(progress, state=progress.solid, rivals=(state,), fine=False, finished=True)
+        resolved, problem = optimiser.posterior(state).resolved, point.problem.refined(state)
         holes = _unmeshed(map(detail.as_needed, point.shapes, (resolved[place] for place in point.places)))
         is_longer = [hole.series.lengths for hole in holes] != [hole.series.lengths for hole in point.shapes]
-        if is_longer and isinstance(longer := evaluate(point.problem, holes, point.nuisance), Trial):
-            return progress.at_stage(_begun(longer, state))
-        return replace(progress, finished=True)
+        if not progress.rivals:
+            is_finer = is_longer or problem is not point.problem
+            if is_finer and isinstance(finer := evaluate(problem, holes, point.nuisance, point.correlation), Trial):
+                return progress.at_stage(_begun(finer, state))
+            if again := self._screened(progress, state):
+                return again
+        fits = (*progress.rivals, state)
+        holes = limit.next_start(fits)
+        if holes and isinstance(far := evaluate(point.problem, holes, point.nuisance, point.correlation), Trial):
+            return progress.at_stage(limit.begun(far, state), rivals=fits)
+        best, *rivals = limit.allowed(fits)
+        return replace(progress, state=best, rivals=tuple(rivals), finished=True)
 
 
-def _is_good(fit: Fit) -> bool:
-    return fit.misfit < _GOOD_MISFIT * fit.point.least_misfit
+def hole_significance(fit: Fit) -> float:
+    """Twice as much where the fit itself has said how small the noise is."""
+    return _HOLE_SIGNIFICANCE * (1 if fit.point.problem.noise.is_known else 2)
 
 
 def _shows_a_hole(solid: Fit, fit: Fit) -> bool:
-    needed = _HOLE_SIGNIFICANCE + _PER_UNKNOWN * max(0.0, fit.determined - solid.determined - _ELLIPSE_UNKNOWNS)
-    needed *= 1 if fit.point.problem.noise.is_known else 2  # the fit itself has then said how small the noise is
+    needed = hole_significance(fit) + _PER_UNKNOWN * max(0.0, fit.determined - solid.determined - _ELLIPSE_UNKNOWNS)
     gain, variance = squares(solid.point) - squares(fit.point), fit.noise_variance
     return gain > needed * variance and search.size_effect(fit) > _SIZE_SIGNIFICANCE * variance
 
@@ -118,18 +171,17 @@ def _needs_another_attempt(progress: Progress) -> bool:
     earlier, best = progress.best, progress.best_so_far()
     if earlier is not None and abs(progress.state.misfit - earlier.misfit) < _SAME_MISFIT * earlier.misfit:
         return False
-    # Where only the misfit tells the noise, it cannot also tell a poor fit.
-    return best.misfit > _POOR_COARSE_MISFIT if best.point.problem.noise.is_known else best.end != CONVERGED
+    return best.point.problem.is_poor(best)
 
 
 def _freed(fit: Fit) -> Trial[Hole] | Refusal:
     """An ellipse's fit, as the start of a longer series."""
     holes = tuple(detail.usual(hole, fine=False) for hole in fit.point.shapes)
-    return evaluate(fit.point.problem, holes, fit.point.nuisance)
+    return evaluate(fit.point.problem, holes, fit.point.nuisance, fit.point.correlation)
 
 
 def _begun(point: Trial[Hole], earlier: Fit | None = None) -> Fit:
-    return optimiser.begin(point, earlier, eager=any(hole.series.modes > 1 for hole in point.shapes))
+    return optimiser.begin(point, earlier, eager=any(hole.has_detail for hole in point.shapes))
 
 
 def _unmeshed(holes: Iterable[Hole]) -> tuple[Hole, ...]:

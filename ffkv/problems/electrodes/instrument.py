@@ -1,6 +1,6 @@
 """What a real instrument reads, given the resistance matrix of an ideal one."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -41,6 +41,15 @@ class Calibration:
         return [
             f"{name}{k + 1}" if len(part) > 1 else name for name, part in self.parts().items() for k in range(len(part))
         ]
+
+    def rescaled(self, drives: Ints, voltage: float, current: float) -> "Calibration":
+        """For only these drives, with the voltages and the currents multiplied by these factors."""
+        kept = {
+            "strengths": self.strengths[drives],
+            "leaks": self.leaks[drives],
+            "offsets": self.offsets[drives] * voltage,
+        }
+        return replace(self, conductivity=self.conductivity + np.log(current / voltage), **kept)
 
     @property
     def contact_lengths(self) -> Floats:

@@ -1,7 +1,6 @@
 """What a rig's electrodes would read."""
 
 from ffkv.base.arrays import Floats
-from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.models.electrodes import ElectrodeMesh, ElectrodeModel
 from ffkv.problems.base import Linearisation
 from ffkv.problems.electrodes.instrument import Calibration, Patterns, Readings
@@ -14,19 +13,9 @@ _SHOWN_DRIVES = 32  # more would only swell the file of states
 class ElectrodeObservation:
     """Its nuisance parameters are a `Calibration`."""
 
-    def __init__(
-        self,
-        model: ElectrodeModel,
-        patterns: Patterns,
-        outer: OuterBoundary,
-        centres: Floats,
-        widths: Floats,
-        spacing: float,
-        least_edges: int,
-    ) -> None:
-        self._model, self._patterns = model, patterns
-        self._mesh = ElectrodeMesh(outer, centres, widths, spacing, least_edges)
-        self.resolution = Resolution(self._mesh.polygon, spacing, _MESH_ERROR * spacing**2)
+    def __init__(self, model: ElectrodeModel, mesh: ElectrodeMesh, patterns: Patterns) -> None:
+        self._model, self._mesh, self._patterns = model, mesh, patterns
+        self.resolution = Resolution(mesh.polygon, mesh.spacing, _MESH_ERROR * mesh.spacing**2)
 
     def linearise(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
         calibration = Calibration.from_vector(nuisance, len(self._patterns.currents))

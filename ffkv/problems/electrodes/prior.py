@@ -15,7 +15,6 @@ _UNCALIBRATED = {
     "offsets": (5.0, 0),
 }
 _GIVEN_CONTACTS = {"contact": (0.1, 0), "contacts": (0.05, 0)}
-_GIVEN_CONDUCTIVITY = {"conductivity": (0.02, 0)}
 # The water warms and the contacts age, but the amplifiers stay.
 _BETWEEN_RECORDINGS = _UNCALIBRATED | {
     "conductivity": (0.3, 0),
@@ -28,8 +27,9 @@ _BETWEEN_RECORDINGS = _UNCALIBRATED | {
 }
 
 
-def rig_prior(rig: Rig, expected: Calibration, calibrated: bool) -> Prior:
+def rig_prior(rig: Rig, expected: Calibration, calibrated: bool, conductivity_tolerance: float | None) -> Prior:
+    """The tolerance is None where nothing is believed of the conductivity."""
     beliefs = _UNCALIBRATED | ({} if rig.contact_impedance is None else _GIVEN_CONTACTS)
-    beliefs |= {} if rig.conductivity is None else _GIVEN_CONDUCTIVITY
     beliefs = _BETWEEN_RECORDINGS if calibrated else beliefs
+    beliefs = beliefs | ({} if conductivity_tolerance is None else {"conductivity": (conductivity_tolerance / 2, 0)})
     return Prior.joined(*(Prior.tuned(values, *beliefs[name]) for name, values in expected.parts().items()))

@@ -1,64 +1,120 @@
 """Electrode readings as a least-squares problem, with the rig's calibration among the unknowns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
 
 from ffkv.base.arrays import Floats
 from ffkv.base.values import storable
 from ffkv.inverse.prior import Prior
-from ffkv.problems.base import Linearisation, Noise, Tally
+from ffkv.inverse.state import CONVERGED, State
+from ffkv.problems.base import POOR_FIT, SIZE, Linearisation, Noise, Tally, is_good
+from ffkv.problems.electrodes import faults
 from ffkv.problems.electrodes.observation import ElectrodeObservation
 from ffkv.problems.electrodes.prior import rig_prior
-from ffkv.problems.electrodes.setup import Setup
+from ffkv.problems.electrodes.scaled import WHITE, Scaled
+from ffkv.problems.findings import Finding
 from ffkv.shapes.base import Shape
-from ffkv.shapes.hole.beliefs import SYSTEMATIC
 
+LARGE_ERROR = 0.015  # of each reading: real rigs' systematic errors stay well under it
 _SMOOTH_ERRORS = 1.75  # errors that go together gather in the same smooth patterns as a hole's signal
 _FEWEST_INDEPENDENT = 60
+_GAIN_SHARE = 0.5  # the mean and the deviation: the reference's errors may be offsets, gains or any mix
+_WEAK = 0.1  # of a reading's usual size: a weaker one says nothing of its gain
 
 
 @storable
 @dataclass(frozen=True, eq=False)
 class ElectrodeProblem:
-    setup: Setup
+    """Its nuisance parameters are the calibration, the share of the reference's errors that are gains, and the size."""
+
+    scaled: Scaled
     readings: Floats
     expected: Floats  # the calibration before the fit
     # The reference less its model, on the coarse and the fine mesh. With them, the difference from it is fitted.
     model_errors: Floats | None = None
+    findings: tuple[Finding, ...] = ()
+    believes_conductivity: bool = False  # to its tolerance, as `expected` has it
     fine: bool = False
 
-    @property
+    @cached_property
     def observation(self) -> ElectrodeObservation:
-        return self.setup.observations[self.fine]
+        return self.scaled.observation(self.fine)
 
     @property
     def noise(self) -> Noise:
-        return self.setup.noise
+        return self.scaled.noise
 
     @property
     def tally(self) -> Tally:
-        return self.setup.tally
+        return self.scaled.setup.tally
 
     @property
     def nuisance_names(self) -> list[str]:
-        return self.setup.calibration(self.expected).names
+        return [*self.scaled.calibration(self.expected).names, "gain_share", SIZE]
 
     def nuisance_prior(self, correlation: float) -> Prior:
-        calibrated = self.model_errors is not None
-        prior = rig_prior(self.setup.rig, self.setup.calibration(self.expected), calibrated)
-        # Or errors that the calibration could take up would count as noise, and keep it from doing so.
-        return prior.widened(correlation) if correlation > SYSTEMATIC and not calibrated else prior
-
-    def refined(self) -> "ElectrodeProblem":
-        return replace(self, fine=True)
-
-    def residual(self, shapes: tuple[Shape, ...], nuisance: Floats) -> tuple[Linearisation, float]:
-        model, std = self.observation.linearise(shapes, nuisance), self.setup.std
-        target = self.readings if self.model_errors is None else self.readings - self.model_errors[int(self.fine)]
-        residual = (model.values - target) / std
-        whitened = Linearisation(
-            residual, lambda: model.by_nodes() / std[:, None], lambda: model.by_nuisance() / std[:, None], model.fields
+        settings, calibrated = self.scaled.setup.settings, self.model_errors is not None
+        tolerance = settings.conductivity_tolerance if self.believes_conductivity else None
+        return Prior.joined(
+            rig_prior(self.scaled.data.rig, self.scaled.calibration(self.expected), calibrated, tolerance),
+            Prior.plain(np.array([_GAIN_SHARE]), _GAIN_SHARE * calibrated),
+            Prior.plain(np.zeros(1), settings.size_tolerance / 2),
         )
-        if self.model_errors is None and not shapes:
-            return whitened, 1.0  # the calibration is there to take up errors that go together
-        most = max(1.0, len(residual) / _FEWEST_INDEPENDENT)
-        return whitened, min(self.setup.togetherness(residual) ** _SMOOTH_ERRORS, most)
+
+    def refined(self, fit: State[Any]) -> "ElectrodeProblem":
+        return self if self.fine else replace(self, fine=True)
+
+    def residual(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
+        (share, _), std = nuisance[-2:], self.scaled.std
+        model = self.observation.linearise(shapes, nuisance[:-2])
+        errors = np.zeros(len(std)) if self.model_errors is None else self.model_errors[int(self.fine)]
+        earlier = self.scaled.plain - errors
+        gains = errors * earlier / (earlier**2 + (_WEAK * np.median(np.abs(earlier))) ** 2 + 1e-300)
+        by_share, factor = gains * (model.values - earlier) / std, ((1 + share * gains) / std)[:, None]
+        return Linearisation(
+            (model.values + errors - self.readings) / std + share * by_share,
+            by_nodes=lambda: factor * model.by_nodes(),
+            by_nuisance=lambda: np.column_stack([factor * model.by_nuisance(), by_share, np.zeros(len(std))]),
+            fields=model.fields,
+        )
+
+    def correlation(self, leftover: Callable[[], Floats], has_hole: bool) -> float:
+        if self.model_errors is None and not has_hole:
+            return 1.0  # the calibration is there to take up errors that go together
+        most = max(1.0, len(self.readings) / _FEWEST_INDEPENDENT)
+        return min(self.scaled.togetherness(leftover()) ** _SMOOTH_ERRORS, most)
+
+    def leaves_only_noise(self, fit: State[Any]) -> bool:
+        return is_good(fit) or self.scaled.togetherness(fit.point.residual) < WHITE
+
+    def is_poor(self, fit: State[Any]) -> bool:
+        if self.noise.is_known:
+            return fit.misfit > POOR_FIT**2
+        is_far = fit.end != CONVERGED or self.scaled.relative(fit.point.residual) > LARGE_ERROR
+        return is_far and not self.leaves_only_noise(fit)
+
+    def screened(self, fit: State[Any]) -> "ElectrodeProblem | None":
+        if (reweighed := self.scaled.reweighed(fit.point.leftover())) is not self.scaled:
+            return replace(self, scaled=reweighed, fine=False)
+        if (mended := faults.without_outliers(self.scaled, fit, "recording")) is None:
+            return None
+        scaled, findings = mended
+        kept = np.isin(self.scaled.usable.rows, scaled.usable.rows)
+        drives = np.unique(self.scaled.patterns.drive[kept])
+        return replace(
+            self,
+            scaled=scaled,
+            readings=self.readings[kept] * self.scaled.volts / scaled.volts,
+            expected=self.scaled.calibration(self.expected)
+            .rescaled(drives, self.scaled.volts / scaled.volts, self.scaled.amperes / scaled.amperes)
+            .vector,
+            model_errors=None
+            if self.model_errors is None
+            else self.model_errors[:, kept] * self.scaled.volts / scaled.volts,
+            findings=(*self.findings, *findings),
+            fine=False,
+        )

@@ -11,7 +11,6 @@ from ffkv.base.errors import InputError
 from ffkv.data.electrodes import ElectrodeData
 from ffkv.problems.electrodes.instrument import Patterns
 
-_FEWEST = 12
 _MOSTLY_DRIVEN = 0.7  # of the readings: the others are then too few to do without these
 
 
@@ -26,7 +25,7 @@ class UsableReadings:
     @classmethod
     def of(cls, data: ElectrodeData, slopes: Floats) -> "UsableReadings":
         recording, dead = data.recording, list(data.rig.dead)
-        drives, reads = _in_use(recording.currents), _in_use(recording.probes)
+        drives, reads = in_use(recording.currents), in_use(recording.probes)
         missing = ~np.isfinite(recording.voltages)
         if data.reference is not None:
             missing |= ~np.isfinite(data.reference.voltages)
@@ -40,9 +39,11 @@ class UsableReadings:
                 f"{counts['on_dead_electrodes']} that use the dead electrodes {', '.join(map(str, numbers))}"
             )
         left_out = f"{len(missing) - len(rows)} of {len(missing)} readings were left out: {' and '.join(reasons)}"
-        if len(rows) < _FEWEST:
+        if len(rows) < limits.FEWEST_READINGS:
             why = f" ({left_out})" if reasons else ""
-            raise InputError(f"only {len(rows)} readings can be used{why}; at least {_FEWEST} are needed")
+            raise InputError(
+                f"only {len(rows)} readings can be used{why}; at least {limits.FEWEST_READINGS} are needed"
+            )
         if any(not each.voltages[rows].any() for each in (recording, data.reference) if each is not None):
             raise InputError("every reading that can be used is zero")
         used_drives, drive = np.unique(recording.drive[rows], return_inverse=True)
@@ -77,5 +78,5 @@ class UsableReadings:
         return found
 
 
-def _in_use(patterns: Floats) -> Bools:
+def in_use(patterns: Floats) -> Bools:
     return np.abs(patterns) > 1e-9 * np.abs(patterns).max(axis=0)

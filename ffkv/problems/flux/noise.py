@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ffkv.base.arrays import Floats
-from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.fourier import wave_orders, waves
-from ffkv.geometry.plane.outer import OuterBoundary
 
 ENOUGH_SENSORS = 64  # with fewer, the roughest modes may still be signal
 _MODE_COUNTS = (24, 32, 48, 64, 96, 128)
+MOST_MODES = _MODE_COUNTS[-1]
 _SENSORS_A_MODE = 3  # so that a series leaves a third of the freedoms to the noise
 _AS_ROUGH = 1.06  # two estimates of the same noise differ by about this much
 _EVEN = 1e-3  # of a gap between sensors
@@ -27,10 +26,6 @@ class Sensors:
     """Where the data are taken, as angles in proportion to the arc length."""
 
     angles: Floats
-
-    @classmethod
-    def on(cls, outer: OuterBoundary) -> "Sensors":
-        return cls(2 * np.pi * outer.arcs / outer.length)
 
     @property
     def carried_modes(self) -> int:
@@ -65,9 +60,13 @@ class Sensors:
         enough = max(_AS_ROUGH * left[-1], negligible)
         return next(count for count, rest in zip(counts, left, strict=True) if rest <= enough)
 
+    def can_judge(self, modes: int) -> bool:
+        """Whether `signal_modes` could have chosen more."""
+        return any(modes < count <= len(self.angles) / _SENSORS_A_MODE for count in _MODE_COUNTS)
+
     def denoised(self, values: Floats, modes: int) -> tuple[Floats, Floats]:
         """The series of smooth `values`, ended a little past its last term that is clearly no noise, and each
-        term's deviation. Noise in the shape or the voltage matters most in the high modes, which drive most flux."""
+        term's deviation. Noise in the voltage matters most in the high modes, which drive most flux."""
         series = self.series(values, min(modes, self.carried_modes))
         if len(values) < ENOUGH_SENSORS:
             return series, np.zeros_like(series)
@@ -79,20 +78,6 @@ class Sensors:
             last = np.where(in_tail, order, last)
         kept = orders <= _TAIL_MARGIN * last + 2
         return series * kept, deviation * kept
-
-
-def steadied(points: Floats) -> OuterBoundary:
-    """The curve through `points`, less the jitter that rounding or surveying gives their coordinates."""
-    outer = OuterBoundary(points)
-    if len(outer.corners) or len(points) < ENOUGH_SENSORS:
-        return outer
-    sensors = Sensors.on(outer)
-    series, _ = sensors.denoised(points, sensors.signal_modes(points, negligible=1e-7))
-    smooth = waves(sensors.angles, len(series) // 2) @ series
-    shifts = np.hypot(*(smooth - points).T)
-    # Jitter is small and spread all round. Anything else is a true feature that the series cannot follow.
-    is_jitter = shifts.max() < min(5 * np.sqrt(np.mean(shifts**2)), polygons.edge_lengths(points).min() / 4)
-    return OuterBoundary(smooth) if is_jitter else outer
 
 
 def flux_deviations(sensors: Sensors, g: Floats, modes: int) -> Floats:

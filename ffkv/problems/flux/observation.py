@@ -12,11 +12,15 @@ from ffkv.problems.base import Linearisation
 from ffkv.problems.flux.pairs import corner_window
 from ffkv.shapes.base import Resolution, Shape
 
+_GAIN_SIGNS = np.array([1.0, -1.0])
 _MESH_ERROR = 0.04  # of the curve, times the spacing squared; measured on exact data
 
 
 class FluxObservation:
-    """Its values are (input, term). `voltages` gives a column for each input, at places on the outer boundary."""
+    """Its values are (input, term). `voltages` gives a column for each input, at places on the outer boundary.
+
+    Its nuisance parameters are the logarithms of a gain and of the body's size, by which every flux is divided.
+    """
 
     def __init__(
         self,
@@ -37,9 +41,10 @@ class FluxObservation:
 
     def linearise(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
         series, body = self._model.moments(self._mesh, tuple(shape.mesh for shape in shapes))
+        gain = np.exp(nuisance @ _GAIN_SIGNS)
         return Linearisation(
-            series,
-            by_nodes=lambda: self._model.sensitivities(body),
-            by_nuisance=lambda: np.empty((*series.shape, 0)),
+            gain * series,
+            by_nodes=lambda: gain * self._model.sensitivities(body),
+            by_nuisance=lambda: gain * series[:, :, None] * _GAIN_SIGNS,
             fields=lambda: self._model.fields(body, np.eye(len(series))),
         )

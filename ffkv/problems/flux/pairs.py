@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ffkv.base.arrays import Floats
+from ffkv.base.arrays import Bools, Floats
 from ffkv.base.errors import InputError
 from ffkv.data.measurements import Measurements
-from ffkv.geometry.plane.fourier import wave_orders
+from ffkv.geometry.plane.fourier import wave_orders, waves
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.problems.base import Noise
@@ -20,11 +20,18 @@ _NEGLIGIBLE_FLUX, _NEGLIGIBLE_VOLTAGE = 1e-4, 1e-5  # relative: below the mesh's
 
 
 class Pairs:
-    def __init__(self, data: Measurements, frame: Frame, outer: OuterBoundary, settings: GaussNewtonSettings) -> None:
-        self.data, self.outer, self.settings, self.sensors = data, outer, settings, Sensors.on(outer)
+    """Of the sensors that are `kept`. The others still give the outer boundary its shape."""
+
+    def __init__(
+        self, data: Measurements, frame: Frame, outer: OuterBoundary, settings: GaussNewtonSettings, kept: Bools
+    ) -> None:
+        f_std, g_std = (None if std is None else std[kept] for std in (data.f_std, data.g_std))
+        self.data = data = Measurements(data.points[kept], data.f[kept], data.g[kept], f_std, g_std)
+        self.outer, self.settings, self.kept, self.arcs = outer, settings, kept, outer.arcs[kept]
+        self.sensors = Sensors(2 * np.pi * self.arcs / outer.length)
         self.volts = np.sqrt(np.mean(data.f**2, axis=0))
         self.flux_units = self.volts / frame.radius
-        self.window = corner_window(outer, outer.arcs)[:, None]
+        self.window = corner_window(outer, self.arcs)[:, None]
         if np.mean(self.window > SEEN) < _FEWEST_SEEN:
             raise InputError(
                 f"the outer boundary has {len(outer.corners)} corners, and too few sensors lie clear of them; if "
@@ -32,7 +39,8 @@ class Pairs:
             )
         self.f, self.g = data.f / self.volts, self.window * data.g / self.flux_units
         self.modes = self.sensors.signal_modes(self.g, _NEGLIGIBLE_FLUX)
-        f_modes = self.sensors.signal_modes(self.window * self.f, _NEGLIGIBLE_VOLTAGE)
+        self.shows_its_end = self.sensors.can_judge(self.modes)
+        self.f_modes = f_modes = self.sensors.signal_modes(self.window * self.f, _NEGLIGIBLE_VOLTAGE)
         self.f_series, self.f_errors = self.sensors.denoised(self.f, f_modes)
         if len(outer.corners) or data.f_std is not None:
             self.f_errors = self._voltage_noise(f_modes) * np.sqrt(2 / len(self.f)) * np.ones_like(self.f_series)
@@ -45,6 +53,13 @@ class Pairs:
 
     def frequencies(self, modes: int) -> Floats:
         return 2 * np.pi * wave_orders(modes) / self.outer.length
+
+    def voltages(self, places: Floats) -> Floats:
+        outer = self.outer
+        if len(outer.corners):
+            bridged = [np.interp(outer.arcs, self.arcs, f, period=outer.length) for f in self.f.T]
+            return outer.spline(np.transpose(bridged))(places)
+        return waves(2 * np.pi * places / outer.length, len(self.f_series) // 2) @ self.f_series
 
     def _voltage_noise(self, modes: int) -> Floats:
         if self.data.f_std is not None:

@@ -34,20 +34,23 @@ def shapes(result: Result) -> Figure:
     tables, unit = result.tables, Units.of(result.summary).length
     outer = points(tables["outer"])
     low, high = outer.min(axis=0), outer.max(axis=0)
-    width = 4.6
+    width, title = 4.6, ""
     height = width * float(np.clip((high - low)[1] / (high - low)[0], 0.4, 1.2))
     figure, (axes,) = panels(size=(width, height), margins=(0.95, 0.55, 0.85, 0.85))
     reach = np.array([width, height]) * 0.58 * max((high - low) / [width, height])
     axes.set(xlim=(low + high)[0] / 2 + reach[0] * np.array([-1, 1]))
     axes.set(ylim=(low + high)[1] / 2 + reach[1] * np.array([-1, 1]))
     axes.fill(*outer.T, facecolor="#f0f0f0", edgecolor=BLACK, linewidth=1.8, zorder=0)
-    if len(result.boundary):
+    if result.summary.get("verdict") == "unexplained":
+        axes.plot(*closed(points(result.boundary)).T, ":", color=GREY, linewidth=1.4, label="best attempt")
+        title = "Unexplained: this is no answer"
+    elif len(result.boundary):
         _hole(axes, result.boundary, f"{_source(result, 'boundary')} Γ")
     else:
         axes.text(0.5, 0.5, "no hole found", transform=axes.transAxes, ha="center", color=BLUE, fontsize=FONT_SIZE + 2)
     if "truth" in tables:
         axes.plot(*closed(points(tables["truth"])).T, color=BLACK, linewidth=0.9, label="true Γ", zorder=3)
-    if "start" in tables:
+    if "start" in tables and result.summary.get("verdict") != "unexplained":
         axes.plot(*closed(points(tables["start"])).T, "--", color=GREY, linewidth=0.9, label="start", zorder=1.5)
     if "wall" in tables:
         _mark_origin(axes, points(tables["wall"])[0], GREY, "arc 0 on Σ")
@@ -56,9 +59,18 @@ def shapes(result: Result) -> Figure:
         axes.plot(*ends, "o-", color=RED, linewidth=2, markersize=4, label="thinnest wall", zorder=5)
     if "electrodes" in tables:
         _electrodes(axes, tables["electrodes"], outer)
-    label(axes, f"x [{unit}]", f"y [{unit}]")
+    if len(marked := _suspects(result)):
+        axes.plot(*marked.T, "o", color=RED, mfc="none", markersize=13, mew=1.8, label="suspect", zorder=6)
+    label(axes, f"x [{unit}]", f"y [{unit}]", title)
     legend(figure, columns=3)
     return figure
+
+
+def _suspects(result: Result) -> Floats:
+    """Where the suspect sensors or electrodes are."""
+    if (table := result.tables.get("electrodes")) is not None:
+        return points(table[table["electrode"].isin(result.summary.get("suspects", {}).get("electrodes", []))])
+    return points(result.tables.get("suspects", pd.DataFrame(columns=["x", "y"])))
 
 
 def _hole(axes: Axes, boundary: pd.DataFrame, name: str) -> None:

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ffkv.results.figures.style import BLACK, BLUE, COLOURS, FONT_SIZE, GREY, MARKERS, label, legend, panels
+from ffkv.results.figures.style import BLACK, BLUE, COLOURS, FONT_SIZE, GREY, MARKERS, RED, label, legend, panels
 from ffkv.results.result import Result
 from ffkv.results.units import Units
 
@@ -17,12 +18,27 @@ _MOST_PAIRS = 4  # with more, curves hide each other
 _RESIDUAL = "residual / noise std [–]"
 _MAP_COLUMNS = 800
 
+Entries = list[tuple[Artist, str]]
+
 
 def fit(result: Result) -> Figure:
     table, units = result.tables["fit"], Units.of(result.summary)
     table = table.assign(scaled=table["residual"] / table["std"].where(table["std"] > 0))
     figure, (above, below) = panels(2, size=(4.9, 2.0), margins=(0.85, 0.55, 0.65, 0.6), gaps=(0, 0.8))
-    (_pairs if "pair" in table else _readings)(figure, above, below, table, units)
+    place = "arc" if "pair" in table else "reading"
+    entries = (_pairs if "pair" in table else _readings)(figure, above, below, table, units)
+    if (suspects := result.tables.get("suspects")) is not None:
+        for axes in (above, below) if place == "arc" else (below,):
+            style: dict[str, Any] = {
+                "color": RED,
+                "marker": "x",
+                "linestyle": "none",
+                "markersize": 5,
+                "clip_on": False,
+            }
+            (marks,) = axes.plot(suspects[place], np.ones(len(suspects)), transform=axes.get_xaxis_transform(), **style)
+        entries.append((marks, "left out"))
+    legend(figure, 6, entries)
     return figure
 
 
@@ -30,7 +46,7 @@ def _dots(count: int) -> dict[str, Any]:
     return {"linestyle": "none", "markersize": 4 if count <= 100 else 2.6 if count <= 600 else 1.6, "mew": 0}
 
 
-def _pairs(figure: Figure, above: Axes, below: Axes, table: pd.DataFrame, units: Units) -> None:
+def _pairs(figure: Figure, above: Axes, below: Axes, table: pd.DataFrame, units: Units) -> Entries:
     misfits = (table["scaled"] ** 2).groupby(table["pair"]).mean()
     many, worst = len(misfits) > _MOST_PAIRS, misfits.fillna(0).idxmax()
     drawn, entries = sorted({*misfits.index[:2], worst}) if many else misfits.index, []
@@ -50,7 +66,7 @@ def _pairs(figure: Figure, above: Axes, below: Axes, table: pd.DataFrame, units:
     arc = f"arc length along Σ [{units.length}]"
     label(above, arc, f"flux g [{units.flux}]", f"of {len(misfits)} pairs, pair {worst:g} fits worst" if many else "")
     label(below, arc, "pair" if many else _RESIDUAL, _RESIDUAL if many else "")
-    legend(figure, 5, [*entries, (Line2D([], [], color=BLACK, linewidth=0.6), "fitted")])
+    return [*entries, (Line2D([], [], color=BLACK, linewidth=0.6), "fitted")]
 
 
 def _residual_map(figure: Figure, axes: Axes, table: pd.DataFrame) -> None:
@@ -65,7 +81,7 @@ def _residual_map(figure: Figure, axes: Axes, table: pd.DataFrame) -> None:
     bar.ax.tick_params(colors=BLACK, labelsize=FONT_SIZE - 1)
 
 
-def _readings(figure: Figure, above: Axes, below: Axes, table: pd.DataFrame, units: Units) -> None:
+def _readings(figure: Figure, above: Axes, below: Axes, table: pd.DataFrame, units: Units) -> Entries:
     above.plot(table["fitted"], table["measured"], "o", color=BLUE, label="reading", **_dots(len(table) // 4))
     ends = [table["fitted"].min(), table["fitted"].max()]
     above.plot(ends, ends, color=BLACK, linewidth=0.6, label="perfect fit")
@@ -73,7 +89,7 @@ def _readings(figure: Figure, above: Axes, below: Axes, table: pd.DataFrame, uni
     _two_deviations(below)
     label(above, f"fitted [{units.voltage}]", f"measured [{units.voltage}]")
     label(below, "reading", _RESIDUAL)
-    legend(figure)
+    return list(zip(*above.get_legend_handles_labels(), strict=True))
 
 
 def _two_deviations(axes: Axes) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ffkv.geometry.plane import polygons
+from ffkv.results import digest
 from ffkv.results.figures import curves, fit, history
 from ffkv.results.report.page import listed, picture, write_page
 from ffkv.results.result import Result
@@ -16,7 +17,7 @@ def write_run_report(result: Result, folder: Path, *, pdf: bool = False) -> None
     drawn = {
         "wall": (curves.wall, "wall" in result.tables),
         "shapes": (curves.shapes, "outer" in result.tables),
-        "alpha": (curves.alpha, len(result.boundary) > 0),
+        "alpha": (curves.alpha, len(result.boundary) > 0 and result.summary.get("verdict") != "unexplained"),
         "fit": (fit.fit, len(result.tables.get("fit", ())) > 0),
         "history": (history.history, len(result.history) > 0),
     }
@@ -26,6 +27,9 @@ def write_run_report(result: Result, folder: Path, *, pdf: bool = False) -> None
         title=result.summary.get("title") or result.summary["name"],
         summary=result.summary,
         tables=result.tables,
+        verdicts=digest.VERDICTS,
+        suspects=digest.suspects(result.summary),
+        details=list(digest.details(result.summary)),
         wall=_thinnest_wall(result),
         facts=list(_facts(result.summary)),
         pictures={name: picture(draw(result), folder, name, pdf) for name, (draw, has) in drawn.items() if has},
@@ -58,6 +62,8 @@ def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         ("alpha_coverage", "Share of α within two std of the truth", "{:.0%}"),
         ("fit.misfit_ratio", "Misfit over what the noise explains", "{:.3g}"),
         ("fit.relative_residual", "Relative residual", "{:.2%}"),
+        ("fit.reference_residual", "Relative residual of the reference", "{:.2%}"),
+        ("fit.gain", "Gain on the fluxes", "{:.4f}"),
         ("conductivity", "Conductivity", "{:.4g}"),
         ("pairs", "Input pairs", "{}"),
         ("noise", "Simulated noise level", "{:g}"),

@@ -18,8 +18,10 @@ _ALPHA_HYPERS = (Hyper(-8, -3, 3), Hyper(3, 3, 1.5, least=0.5), Hyper(0, 0, 0.5,
 SHAPE_LEVEL, ALPHA_LEVEL = 0, len(_SHAPE_HYPERS)  # places among a hole's hyperparameters
 _ELONGATION = 0.2  # of the radius: an ellipse of the search stays roundish unless the data insist
 _RADIUS_DOUBT = 0.05  # of a radius that is believed
-_LOG_ALPHA_DEVIATION = 3.0  # of its mean: α r from 0.002 to 400 is within two of these
+LOG_ALPHA_DEVIATION = 3.0  # of its mean: α r from 0.002 to 400 is within two of these
 
+LARGEST_LOG_ALPHA = 14.0  # past it, the hole is ideal to the solver's last digits
+IDEAL_ALPHAS = 1e-6, 1e6  # just inside that, and stand for any given α beyond them
 SYSTEMATIC = 5.0  # the correlation past which the data's errors can pass for fine detail
 CLEAR_KIND = np.log(2)  # of |log αr|: past it, a hole insulates or conducts
 _IDEAL_KIND, _IDEAL_DOUBT = 4.5, 0.7  # likewise: past the first, the data hardly change
@@ -32,8 +34,8 @@ class Beliefs:
     known_alpha: Callable[[Floats], Floats] | None = None  # at points of the frame
     believed_radius: float | None = None  # the start's, where the inputs cannot tell the hole's size
 
-    def prior(self, series: Series, correlation: float) -> Prior:
-        return Prior.joined(self._shape_prior(series), self._alpha_prior(series, correlation > SYSTEMATIC))
+    def prior(self, series: Series, correlation: float, hold_alpha: bool) -> Prior:
+        return Prior.joined(self._shape_prior(series), self._alpha_prior(series, correlation > SYSTEMATIC, hold_alpha))
 
     def _shape_prior(self, series: Series) -> Prior:
         k = np.tile(shape_orders(series.modes), 2)
@@ -55,16 +57,16 @@ class Beliefs:
             base[:] = -np.inf
         return Prior(mean, base, features, _hypers(_SHAPE_HYPERS, self.settings.shape_weight))
 
-    def _alpha_prior(self, series: Series, systematic: bool) -> Prior:
+    def _alpha_prior(self, series: Series, systematic: bool, held: bool) -> Prior:
         k = wave_orders(series.alpha_modes)
         order = np.maximum(k, 1)
         features = np.column_stack([k > 0, -2 * np.log(order), -2 * (order - 1)])
-        mean, base = np.zeros(len(k)), np.where(k == 0, 2 * np.log(_LOG_ALPHA_DEVIATION), 0.0)
+        mean, base = np.zeros(len(k)), np.where(k == 0, 2 * np.log(LOG_ALPHA_DEVIATION), 0.0)
         contrast = series.log_alpha[0] + np.log(series.radius)
-        if systematic and abs(contrast) > CLEAR_KIND and not self.hold_boundary:
+        if systematic and CLEAR_KIND < abs(contrast) < _IDEAL_KIND + 2 * _IDEAL_DOUBT and not self.hold_boundary:
             # A larger hole of less contrast gives nearly the same data, and systematic errors would decide.
             mean[0], base[0] = np.sign(contrast) * _IDEAL_KIND - np.log(series.radius), 2 * np.log(_IDEAL_DOUBT)
-        if self.known_alpha:
+        if held or self.known_alpha:
             base[:] = -np.inf
         return Prior(mean, base, features, _hypers(_ALPHA_HYPERS, self.settings.alpha_weight))
 

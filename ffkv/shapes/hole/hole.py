@@ -15,16 +15,16 @@ from ffkv.inverse.prior import Prior
 from ffkv.models.response import InnerBoundary
 from ffkv.shapes.base import Resolution
 from ffkv.shapes.hole import meshing
-from ffkv.shapes.hole.beliefs import SYSTEMATIC, Beliefs
+from ffkv.shapes.hole.beliefs import LARGEST_LOG_ALPHA, SYSTEMATIC, Beliefs
 from ffkv.shapes.hole.series import GRID, Series
 
 _SMALLEST_RADIUS = 0.005  # the mesher fails on smaller ones
-_LARGEST_LOG_ALPHA = 14.0  # past it, the hole is ideal to the solver's last digits
 _ALPHA_STEP_WEIGHT = 0.3  # so a step changes α by a factor of about four at most
 _NORMAL_STEP = 1e-6  # for the slope of a known α
 # The cusp penalty sets in where the parameter's speed falls to this share of the radius.
 _SLOWEST, _SLOWEST_IF_SYSTEMATIC = 0.15, 0.8
 _CUSP_WEIGHT = 0.44  # a whole curve at that speed costs a χ² of 25
+_RESPONSE_LENGTH = 0.4  # ℓ over the radius: 1 over the usual order of the states' terms
 _SOME = GRID[::4]
 
 
@@ -35,7 +35,8 @@ class Hole:
 
     series: Series
     beliefs: Beliefs
-    nodes: Floats | None = None  # the parameters of its vertices
+    nodes: meshing.Nodes | None = None
+    is_ideal: bool = False  # whether α is held where it is, at a conductor's limit
 
     @property
     def vector(self) -> Floats:
@@ -51,6 +52,15 @@ class Hole:
     def growth(self) -> Floats:
         """The change of the vector that doubles the radius."""
         return Series.circle(np.zeros(2), self.series.radius, 1).with_modes(*self.series.lengths).as_vector()
+
+    @property
+    def has_detail(self) -> bool:
+        return self.series.modes > 1
+
+    @property
+    def contrast(self) -> float:
+        """log αr, with α's geometric mean. A round hole of contrast 0 is invisible to a uniform field."""
+        return float(np.mean(np.log(self.alpha(_SOME))) + np.log(self.series.radius))
 
     def with_vector(self, vector: Floats) -> "Hole":
         return replace(self, series=self.series.with_vector(vector))
@@ -70,7 +80,7 @@ class Hole:
         return moves, slope[:, None] * moves
 
     def prior(self, correlation: float) -> Prior:
-        return self.beliefs.prior(self.series, correlation)
+        return self.beliefs.prior(self.series, correlation, self.is_ideal)
 
     def penalty(self, correlation: float) -> Floats:
         """Residuals that grow where the parameter nearly stops, as it does at a cusp."""
@@ -109,15 +119,16 @@ class Hole:
         if polygons.clearance(outline, outer) < self.beliefs.settings.clearance:
             return "the inner boundary ran into the outer one"
         with np.errstate(all="ignore"):
-            usable = (np.abs(np.log(self.alpha(GRID))) < _LARGEST_LOG_ALPHA).all()
+            usable = (np.abs(np.log(self.alpha(GRID))) < LARGEST_LOG_ALPHA).all()
         return "" if usable else "α left its range"
 
     def meshed(self, resolution: Resolution) -> "Hole":
-        return replace(self, nodes=meshing.node_parameters(self.series, resolution, self.nodes))
+        return replace(self, nodes=meshing.placed(self.series, resolution, self.nodes))
 
     @cached_property
     def mesh(self) -> InnerBoundary:
-        return meshing.polygon(self.series, self._nodes, self.alpha(self._nodes))
+        assert self.nodes is not None
+        return meshing.polygon(self.series, self._nodes, self.alpha(self._nodes), self.nodes.anchor)
 
     @cached_property
     def node_motion(self) -> Floats:
@@ -125,10 +136,13 @@ class Hole:
 
     def unforeseen_motion(self, other: "Hole") -> Floats:
         """Sliding the parameter along a bent curve also moves the curve. Geometry alone says by how much."""
-        unforeseen = self.series.changes_to(other.series, self._nodes) - self.node_motion @ (other.vector - self.vector)
+        moves, changes = np.split(self.series.changes_to(other.series, self._nodes), 2)
+        foreseen = self.node_motion @ (other.vector - self.vector)
         if self.beliefs.known_alpha:
-            unforeseen[len(self._nodes) :] = 0
-        return unforeseen
+            return np.concatenate([moves - foreseen[: len(moves)], np.zeros(len(moves))])
+        # The data follow αℓ / (1 + αℓ), so α itself where that is small, and 1/α where it is large.
+        contrast, growth = self.mesh.alpha * self.series.radius * _RESPONSE_LENGTH, np.exp(np.clip(changes, -9, 9))
+        return np.concatenate([moves, (growth - 1) * (1 + contrast) / (1 + contrast * growth)]) - foreseen
 
     def distance(self, other: "Hole") -> float:
         return float(np.abs(self.series.changes_to(other.series, self._nodes)[: len(self._nodes)]).max())
@@ -136,4 +150,4 @@ class Hole:
     @property
     def _nodes(self) -> Floats:
         assert self.nodes is not None
-        return self.nodes
+        return self.nodes.parameters

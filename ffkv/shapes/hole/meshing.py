@@ -1,9 +1,12 @@
 """Where a hole's vertices go."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import shapely
 
 from ffkv.base.arrays import Floats
+from ffkv.base.values import storable
 from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.fourier import as_points
 from ffkv.models.response import InnerBoundary
@@ -17,9 +20,28 @@ _SMOOTH_MODES = 24  # of the density: the mesher makes poor triangles where neig
 _FEWEST, _MOST = 16, 600
 _PER_MODE, _RESOLVED_MODES = 2.5, 64  # a held curve has more modes, but no Jacobian that must see them
 _SLACK = 1.3  # how far earlier vertices may be from the wanted spacing and count
+# A mesh is moved until it is strained this much. A short step may strain it further, or a fit that ends at the limit
+# would meet a new mesh's error at every trial.
+_STRAIN, _SHORT_STEP, _MOST_STRAIN = 0.25, 0.05, 0.5
 
 
-def node_parameters(series: Series, resolution: Resolution, earlier: Floats | None) -> Floats:
+@storable
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    parameters: Floats
+    points: Floats
+    anchor: Floats  # where they were when the mesh was built
+
+
+def placed(series: Series, resolution: Resolution, earlier: Nodes | None) -> Nodes:
+    t = _parameters(series, resolution, earlier.parameters if earlier else None)
+    points = _vertices(series, t)
+    if earlier and t is earlier.parameters and _can_move(earlier, points, resolution.outer):
+        return Nodes(t, points, earlier.anchor)
+    return Nodes(t, points, points)
+
+
+def _parameters(series: Series, resolution: Resolution, earlier: Floats | None) -> Floats:
     """The `earlier` ones stay while they serve, so that the mesh's error changes smoothly between steps."""
     spacing, speed, some = resolution.spacing, np.abs(series.z(GRID, 1)), slice(None, None, 4)
     gaps = shapely.distance(shapely.points(series.outline[some]), shapely.LinearRing(resolution.outer))
@@ -39,12 +61,29 @@ def node_parameters(series: Series, resolution: Resolution, earlier: Floats | No
     return np.interp(np.arange(count), counted, grid)
 
 
-def polygon(series: Series, t: Floats, alpha: Floats) -> InnerBoundary:
+def _vertices(series: Series, t: Floats) -> Floats:
     steps = np.diff(t, append=t[0] + 2 * np.pi)
-    points = polygons.set_out(as_points(series.z(t)), as_points(series.z(t + steps / 2)))
+    return polygons.set_out(as_points(series.z(t)), as_points(series.z(t + steps / 2)))
+
+
+def _can_move(earlier: Nodes, points: Floats, outer: Floats) -> bool:
+    anchor = earlier.anchor
+    walls = shapely.distance(shapely.points(anchor), shapely.LinearRing(outer))
+    room = np.minimum(walls, np.sqrt(polygons.signed_area(anchor) / np.pi))
+
+    def strain(moves: Floats) -> float:
+        along = polygons.edge_lengths(moves) / polygons.edge_lengths(anchor)
+        return max(along.max(), (np.hypot(*moves.T) / room).max())
+
+    return strain(points - anchor) < (_MOST_STRAIN if strain(points - earlier.points) < _SHORT_STEP else _STRAIN)
+
+
+def polygon(series: Series, t: Floats, alpha: Floats, anchor: Floats | None = None) -> InnerBoundary:
+    steps, points = np.diff(t, append=t[0] + 2 * np.pi), _vertices(series, t)
     # The polygon's edges are a little longer than the arcs that they stand for, which α makes up for.
     speeds = np.abs(series.z(t, 1))
     arcs = steps * (speeds + 4 * np.abs(series.z(t + steps / 2, 1)) + np.roll(speeds, -1)) / 6
     chords = polygons.edge_lengths(points)
     shares = (arcs + np.roll(arcs, 1)) / (chords + np.roll(chords, 1))
-    return InnerBoundary(points, alpha * shares, polygons.turning_angles(points) * 2 / (chords + np.roll(chords, 1)))
+    curvature = polygons.turning_angles(points) * 2 / (chords + np.roll(chords, 1))
+    return InnerBoundary(points, alpha * shares, curvature, anchor)

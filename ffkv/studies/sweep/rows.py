@@ -30,7 +30,7 @@ Measured = dict[str, Any]  # of a failed run: only "error"
 
 def measure(result: Result) -> Measured:
     summary = result.summary
-    row = {key: summary.get(key) for key in (*_SETTINGS, *PLOTTABLE, "stop_reason") if key != "min_wall"}
+    row = {key: summary.get(key) for key in (*_SETTINGS, *PLOTTABLE, "verdict", "stop_reason") if key != "min_wall"}
     row["warnings"] = BETWEEN_WARNINGS.join(summary["warnings"])
     if "hole_found" in summary:
         truth, outer = (result.tables[name][["x", "y"]].to_numpy() for name in ("truth", "outer"))
@@ -55,7 +55,7 @@ def shown(plan: Plan, key: str) -> list[Any]:
 
 def tabulate(plan: Plan, runs: list[Run], measured: Mapping[str, Measured]) -> pd.DataFrame:
     table = pd.DataFrame([measured[run.name] for run in runs])
-    table = table.reindex(columns=[*_SETTINGS, *PLOTTABLE, "stop_reason", "warnings", "error"])
+    table = table.reindex(columns=[*_SETTINGS, *PLOTTABLE, "stop_reason", "warnings", "error", "verdict"])
     chosen = pd.MultiIndex.from_product([shown(plan, key) for key in plan.grid], names=list(map(column, plan.grid)))
     table = pd.concat([chosen.to_frame(index=False), table.drop(columns=chosen.names, errors="ignore")], axis=1)
     counts = [name for name in ("seed", "pairs", "iterations", "solves") if name not in chosen.names]
@@ -68,7 +68,9 @@ def tabulate(plan: Plan, runs: list[Run], measured: Mapping[str, Measured]) -> p
             table[f"{name}_median"] = groups[name].transform("median")
             table[f"{name}_spread"] = groups[name].transform("max") - groups[name].transform("min")
     texts = {name: table.pop(name).astype(object).map(_text) for name in ("stop_reason", "warnings", "error")}
-    return table.assign(**texts, run=[run.name for run in runs])
+    verdicts = table.pop("verdict").astype(object).map(_text)
+    table = table.assign(**texts, run=[run.name for run in runs])
+    return table.assign(verdict=verdicts) if "hole_found" in table else table
 
 
 def _text(value: Any) -> str:

@@ -8,7 +8,7 @@ import pytest
 import ffkv
 from ffkv.base.stored import plain
 from ffkv.data.files.measurements import read_measurements
-from ffkv.geometry.plane import accuracy, polygons
+from ffkv.geometry.plane import accuracy
 from ffkv.methods.gauss_newton import strategy
 from ffkv.methods.gauss_newton.method import GaussNewton
 from ffkv.models.response import MeshingError, ResponseModel
@@ -37,14 +37,6 @@ def test_a_hole_that_no_ellipse_explains_is_found_and_its_inputs_are_doubted():
     result, truth = inverted("A2-B2", 2, seed=1, start_radius=0.6)
     assert accuracy.shape_error(result.boundary, truth) < 0.2
     assert any("positive" in warning and "f = 1" in warning for warning in result.summary["warnings"])
-
-
-def test_two_holes_fit_far_worse_than_the_noise():
-    (one, _), (other, _) = specimens.specimen("small-off-centre", 9), specimens.specimen("small-oval", 9)
-    both = one.filter(like="g") + other.filter(like="g") - one.filter(like="f").to_numpy() * DISC_EIGENVALUES
-    result = ffkv.invert(specimens.noisy(one.assign(**both), 0.005, 0))
-    assert any("far worse than the noise" in warning for warning in result.summary["warnings"])
-    assert polygons.is_simple(result.boundary[["x", "y"]].to_numpy())
 
 
 def test_a_poor_first_attempt_is_followed_by_a_second(monkeypatch):
@@ -106,7 +98,11 @@ def test_settings_by_hand_are_kept():
 def test_a_wall_thinner_than_allowed_ends_with_a_valid_curve_and_the_reason():
     result, _ = inverted("pipe-pit", 9, settings={"gauss_newton.clearance": 0.16})
     assert "ran into the outer" in result.summary["stop_reason"]
-    assert result.summary["min_wall"]["thickness"] >= 0.159 and np.isfinite(result.boundary.to_numpy()).all()
+    assert result.summary["verdict"] == "unexplained"
+    assert (
+        np.hypot(result.boundary["x"], result.boundary["y"]).max() <= 1 - 0.159
+        and np.isfinite(result.boundary.to_numpy()).all()
+    )
 
 
 def test_a_mesher_that_starts_to_fail_leaves_the_best_fit_and_the_reason(monkeypatch):

@@ -4,25 +4,30 @@ From the wrong kind, a hole can shrink to a point or settle in a false minimum.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import shapely
 
-from ffkv.base.arrays import Complexes, Floats
+from ffkv.base.arrays import Floats
 from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.fourier import equivalent_ellipse
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
-from ffkv.methods.gauss_newton.progress import Fit
+from ffkv.inverse.state import State
 from ffkv.problems.trial import Trial, evaluate
 from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import Series
 from ffkv.shapes.start import AUTOMATIC_RADIUS
 
+Fit = State[Trial[Hole]]
+
 # Lengths are in radii of the largest circle that fits into the body.
 _BORE_SCALES, _BORE_WALL = 0.85 * 0.95 ** np.arange(20), 0.1  # the first of these that leaves such a wall
 _SMALL_RADIUS, _SMALL_DEPTH, _SMALL_APART = 0.2, 0.42, 0.62  # so any object lies about a radius from some guess
 _INSULATING, _CONDUCTING = 0.1, 50.0  # values of α that are clearly so, but that the data can still move
+_BARE_STEEL = 1e-4  # under a thin wall, even an α of 0.1 changes the data severalfold
 _ELLIPSE_STEPS = 12
 # An ellipse that cannot explain the data drifts to a small hole with a huge α for the last few per cent.
 _UNEXPLAINED, _WORTHWHILE = 3, 0.04
@@ -35,20 +40,16 @@ def _middle(outer: Floats) -> list[Series]:
 
 
 def _thin_wall(outer: Floats) -> list[Series]:
-    ellipse, wall = _equivalent_ellipse(outer), _BORE_WALL * polygons.largest_circle(outer)[1]
+    ellipse, wall = equivalent_ellipse(outer), _BORE_WALL * polygons.largest_circle(outer)[1]
     for scale in _BORE_SCALES:
         bore = Series(ellipse * [1, scale, scale], np.zeros(1))
         if polygons.clearance(bore.outline, outer) > wall:
-            return [bore]
+            return [bore, replace(bore, log_alpha=np.log([_BARE_STEEL]))]
     return []
 
 
 def _small(outer: Floats, alpha: float) -> list[Series]:
-    centre, room = polygons.largest_circle(outer)
-    ring = shapely.get_exterior_ring(shapely.get_parts(shapely.Polygon(outer).buffer(-_SMALL_DEPTH * room)))
-    around = [shapely.line_interpolate_point(part, np.arange(0, part.length, _SMALL_APART * room)) for part in ring]
-    spots = centre, *shapely.get_coordinates(np.concatenate(around))
-    return [Series.circle(spot, _SMALL_RADIUS * room, alpha) for spot in spots]
+    return [Series.circle(spot, _SMALL_RADIUS * polygons.largest_circle(outer)[1], alpha) for spot in spots(outer)]
 
 
 GUESSES: dict[str, Callable[[Floats], list[Series]]] = {
@@ -76,6 +77,14 @@ def fitted_ellipse(guess: str, solid: Fit, beliefs: Beliefs) -> Fit | None:
     return fit
 
 
+def spots(outer: Floats) -> list[Floats]:
+    """Places spread over the body, from its middle outwards."""
+    centre, room = polygons.largest_circle(outer)
+    ring = shapely.get_exterior_ring(shapely.get_parts(shapely.Polygon(outer).buffer(-_SMALL_DEPTH * room)))
+    around = [shapely.line_interpolate_point(part, np.arange(0, part.length, _SMALL_APART * room)) for part in ring]
+    return [centre, *shapely.get_coordinates(np.concatenate(around))]
+
+
 def size_effect(fit: Fit) -> float:
     """What doubling each hole's radius would add to the squared residual, to first order."""
     growth = [hole.growth for hole in fit.point.shapes]
@@ -85,14 +94,3 @@ def size_effect(fit: Fit) -> float:
 def promise(fit: Fit) -> float:
     """Lower is better. Of two fits alike, the larger hole is the safer start."""
     return squares(fit.point) / max(hole.series.radius for hole in fit.point.shapes) ** _SIZE_PREFERENCE
-
-
-def _equivalent_ellipse(outer: Floats) -> Complexes:
-    """The terms z₀, z₁, z₋₁ of the ellipse with the body's area and second moments."""
-    centre = polygons.centroid(outer)
-    a, b = (outer - centre) @ [1, 1j], np.roll(outer - centre, -1, axis=0) @ [1, 1j]
-    areas = (a.conj() * b).imag / 2
-    elongation = areas @ (a * a + a * b + b * b) / 6 / areas.sum()  # the mean of z², which is z₁ z₋₁
-    size = areas.sum() / np.pi  # |z₁|² − |z₋₁|²
-    first = np.sqrt((size + np.hypot(size, 2 * abs(elongation))) / 2)
-    return np.array([complex(*centre), first, elongation / first])

@@ -1,0 +1,100 @@
+"""A robust loss: least squares, less the few data that the others contradict.
+
+Each datum, and each group of them, is judged against the linearised fit without it, so that one that has bent the fit
+towards itself is found too. The scale is a quantile's, which a few outliers cannot inflate.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky, solve_triangular
+
+from ffkv.base.arrays import Bools, Floats, Ints
+
+SINGLE = 7.0  # deviations: beyond chance even where the noise's size is misjudged by half
+_GROUP = 4.0  # likewise, for a group's root mean square
+_MOST = 0.3  # of the data: more cannot be told from a wrong model
+_READMITTED = 0.8  # of either threshold
+_BENDING = 0.1  # a leverage
+_ROUNDING = 1e-6
+_QUANTILE, _OF_A_NORMAL = 0.85, 1.44  # of the sizes; high, since the noise may differ between the data
+
+
+class Outliers(NamedTuple):
+    singles: list[int]
+    groups: list[int]
+
+
+def find(residual: Floats, freedom: Floats, groups: Sequence[Ints], least_scale: float) -> Outliers:
+    """`freedom` has a column for each way in which the fit may still change, as large as that change is plausible."""
+    found, fit = Outliers([], []), _Fit(residual, freedom, np.ones(len(residual), dtype=bool))
+    while True:
+        members = [group[fit.kept[group]] for group in groups]
+        gains = np.array([fit.gain_without(group) / max(len(group), 1) for group in members])
+        if len(gains) and gains.max() > (_GROUP * least_scale) ** 2:
+            group, rest = members[gains.argmax()], fit.without(members[gains.argmax()])
+            # A group is blamed only if no single datum in it would do nearly as well.
+            is_joint = gains.max() * len(group) > 2 * fit.surprises[group].max() ** 2
+            if is_joint and rest.kept.mean() > 1 - _MOST and gains.max() > (_GROUP * rest.scale) ** 2:
+                found.groups.append(int(gains.argmax()))
+                fit = rest
+                continue
+        worst = np.flatnonzero(fit.surprises > max(fit.surprises.max() / 2, SINGLE * least_scale))
+        if len(worst) and fit.leverages[worst].max() > _BENDING:  # it makes its neighbours look bad too
+            worst = worst[[fit.surprises[worst].argmax()]]
+        if not len(worst) or (rest := fit.without(worst)).kept.mean() <= 1 - _MOST:
+            break
+        if not len(worst := worst[fit.surprises[worst] > SINGLE * rest.scale]):
+            break
+        found.singles.extend(worst.tolist())
+        fit = fit.without(worst)
+    # One that was left out early may only have stood beside a true outlier.
+    scale = max(fit.scale, least_scale)
+    return Outliers(
+        [single for single in found.singles if fit.gain_with(np.array([single])) > (_READMITTED * SINGLE * scale) ** 2],
+        [
+            group
+            for group in found.groups
+            if fit.gain_with(groups[group]) > len(groups[group]) * (_READMITTED * _GROUP * scale) ** 2
+        ],
+    )
+
+
+def scale_of(residual: Floats) -> float:
+    return float(np.quantile(np.abs(residual), _QUANTILE)) / _OF_A_NORMAL
+
+
+def unexplained(residual: Floats, freedom: Floats) -> Floats:
+    """What is left of the residual once the fit has used its freedom."""
+    return residual - freedom @ cho_solve((_root(freedom), True), residual @ freedom, check_finite=False)
+
+
+class _Fit:
+    """To the `kept` data alone."""
+
+    def __init__(self, residual: Floats, freedom: Floats, kept: Bools) -> None:
+        self._residual, self._freedom, self.kept = residual, freedom, kept
+        self._hat_root = solve_triangular(_root(freedom[kept]), freedom.T, lower=True, check_finite=False).T
+        self._rest = residual - self._hat_root @ (residual[kept] @ self._hat_root[kept])
+        self.leverages = np.sum(self._hat_root**2, axis=1)
+        self.surprises = np.abs(self._rest) * kept / np.sqrt(np.maximum(1 - self.leverages, _ROUNDING))
+        self.scale = scale_of(self.surprises[kept])
+
+    def without(self, data: Ints) -> "_Fit":
+        return _Fit(self._residual, self._freedom, self.kept & ~np.isin(np.arange(len(self.kept)), data))
+
+    def gain_without(self, data: Ints) -> float:
+        """What leaving these out takes off the objective."""
+        rest, root = self._rest[data], self._hat_root[data]
+        return float(rest @ np.linalg.solve((1 + _ROUNDING) * np.eye(len(rest)) - root @ root.T, rest))
+
+    def gain_with(self, data: Ints) -> float:
+        """What taking these back in would add to it."""
+        rest, root = self._rest[data], self._hat_root[data]
+        return float(rest @ np.linalg.solve(np.eye(len(rest)) + root @ root.T, rest))
+
+
+def _root(freedom: Floats) -> Floats:
+    gram = freedom.T @ freedom
+    return cholesky(gram + np.diag(1 + _ROUNDING**2 * np.diag(gram)), lower=True, check_finite=False)

@@ -1,0 +1,96 @@
+"""Where the data bound α on one side only.
+
+A conductor's α acts like a further 1/α of wall, and a small ideal hole like a larger one of less contrast. The fit then
+lies in a long, bent valley, whose far end its Hessian does not show. So that end is fitted too, with α held at the
+limit. A conductor's varying α can also stand in for a pit, so if the limit is ruled out, α is let go from there.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ffkv.base.arrays import Floats
+from ffkv.geometry.plane.fourier import as_points
+from ffkv.inverse import optimiser
+from ffkv.inverse.point import squares
+from ffkv.problems.search import Fit
+from ffkv.problems.trial import Trial
+from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, CLEAR_KIND, LOG_ALPHA_DEVIATION, SYSTEMATIC
+from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.series import GRID, Series
+
+_IDEAL = 1e5  # α, whose 1/α is below any mesh's error
+_LET_GO = 4  # times the first fit's α: far enough along the valley, and near enough for the data to move it
+_CONDUCTS = np.log(5)  # a contrast from which the valley leads to an ideal conductor
+_WELL_KNOWN = 0.03  # a relative deviation of α or the radius, at which the limit is thirty deviations away
+_ONE_SIDED = 0.4  # that of α at which it is within two and a half
+_LEAST_AREA = 0.05  # of the first fit's, so that the smaller hole can still be meshed
+_PER_UNKNOWN = 2  # Akaike's price in χ²
+_RULED_OUT = 9  # in χ², beyond that price
+
+
+def next_start(fits: tuple[Fit, ...]) -> tuple[Hole, ...]:
+    """Where to fit next, after these; nowhere if the valley is known."""
+    first, (hole,), (latest,) = fits[0], fits[0].point.shapes, fits[-1].point.shapes
+    if hole.beliefs.hold_boundary or first.point.correlation > SYSTEMATIC or _std(first, "log_alpha") < _WELL_KNOWN:
+        return ()
+    if len(fits) == 1 and hole.contrast > _CONDUCTS:
+        return (replace(_with_alpha(hole, _IDEAL), is_ideal=True),)
+    if len(fits) == 1 and _std(first, "re_z1") > _WELL_KNOWN * hole.series.radius:
+        return (_shrunk(hole),)
+    if len(fits) == 2 and hole.contrast > _CONDUCTS and fits[1] not in allowed(fits):
+        return (replace(_with_alpha(latest, _LET_GO * np.exp(hole.series.log_alpha[0])), is_ideal=False),)
+    return ()
+
+
+def begun(point: Trial[Hole], earlier: Fit) -> Fit:
+    """With α's detail forgotten, so that the curve must explain the pits first."""
+    hyper, of_alpha = earlier.hyper.copy(), slice(ALPHA_LEVEL, 2 * ALPHA_LEVEL)
+    hyper[of_alpha] = point.prior.column("first")[of_alpha]
+    return optimiser.begin(point, replace(earlier, hyper=hyper), eager=True)
+
+
+def allowed(fits: tuple[Fit, ...]) -> list[Fit]:
+    """Those that the data allow, from the most ideal on. Most of the range that α then has is on that side."""
+    variance = min(fit.noise_variance for fit in fits)
+    prices = [squares(fit.point) / variance + _PER_UNKNOWN * fit.determined for fit in fits]
+    kept = [fit for fit, price in zip(fits, prices, strict=True) if price < min(prices) + _RULED_OUT]
+    if all(fit.point.shapes[0].is_ideal for fit in kept):  # α still needs its bound
+        kept.append(fits[0])
+    return sorted(kept, key=lambda fit: -abs(fit.point.shapes[0].contrast))
+
+
+def alpha_bound(fits: tuple[Fit, ...], radius: float) -> dict[str, Any] | None:
+    """On α's geometric mean, where the `allowed` fits reach an ideal insulator or conductor."""
+    (hole,), std = fits[-1].point.shapes, _std(fits[-1], "log_alpha")
+    is_one_sided = fits[0].point.shapes[0].is_ideal or std > _ONE_SIDED
+    contrast = fits[0].point.shapes[0].contrast
+    if abs(contrast) < CLEAR_KIND or fits[0].point.correlation > SYSTEMATIC or not is_one_sided:
+        return None
+    # The data are linear in α, or in 1/α, and the bound is theirs alone.
+    factor = 1 + 2 / np.sqrt(max(std**-2 - LOG_ALPHA_DEVIATION**-2, LOG_ALPHA_DEVIATION**-4))
+    alpha = np.exp(hole.contrast) / hole.series.radius / radius
+    side, value = ("lower", alpha / factor) if contrast > 0 else ("upper", alpha * factor)
+    return {"side": side, "value": value}
+
+
+def _std(fit: Fit, name: str) -> float:
+    place = fit.point.names.index(f"shape1.{name}")
+    return float(np.sqrt(optimiser.posterior(fit).covariance()[place, place]))
+
+
+def _shrunk(hole: Hole) -> Hole:
+    """The ideal hole that disturbs a uniform field as much."""
+    shape = hole.series.shape * np.sqrt(max(abs(np.tanh(hole.contrast / 2)), _LEAST_AREA))
+    shape[0] = hole.series.shape[0]
+    log_alpha = np.pad([np.sign(hole.contrast) * np.log(_IDEAL)], (0, len(hole.series.log_alpha) - 1))
+    return Hole(Series(shape, log_alpha), hole.beliefs, is_ideal=True)
+
+
+def _with_alpha(hole: Hole, alpha: float) -> Hole:
+    """The hole with this α that gives nearly the same data."""
+    series, velocity = hole.series, hole.series.z(GRID, 1)
+    depths: Floats = 1 / hole.alpha(GRID) - 1 / alpha
+    points = as_points(series.z(GRID) + 1j * velocity / np.abs(velocity) * depths)
+    return replace(hole, series=Series.through(points, np.full(len(GRID), alpha), *series.lengths), nodes=None)

@@ -1,0 +1,141 @@
+"""Whether a fit explains electrode readings, and what they cannot check."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ffkv.geometry.plane import polygons
+from ffkv.inverse import optimiser
+from ffkv.inverse.point import squares
+from ffkv.inverse.state import State
+from ffkv.problems import base
+from ffkv.problems.electrodes import symmetry
+from ffkv.problems.electrodes.problem import LARGE_ERROR, ElectrodeProblem
+from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
+from ffkv.shapes.hole.beliefs import SYSTEMATIC
+
+_CAUSES = (
+    "There may be several holes, a body much taller than its electrodes, a faulty electrode, or a wrong layout. Look "
+    "at the residuals, and check the layout on a recording of the body without a hole."
+)
+_PATTERN = 2.5  # a togetherness that noise does not have
+# A pattern is a real rig's own while it is this small beside each reading, or beside the hole's signal.
+_RIG_ERROR = 0.006
+_SMALL_SHARE, _LARGE_SHARE = 0.05, 0.15
+_LARGE_DRIFT = 0.2  # of the conductivity, in the logarithm: ten degrees of water's temperature
+_LOOSE, _OPEN = 0.1, 0.25  # deviations of the log conductivity: the wall is in doubt; the fit slides to no wall
+_SAME_HOLE = 0.03  # radii
+
+
+def judged(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
+    if state.end:  # a fit that was cut short says nothing of the data
+        yield from _of_the_misfit(state, solid)
+        yield from _of_the_conductivity(state)
+        yield from _of_the_scale(state)
+    yield from _of_mirror_images(state)
+
+
+def assumptions(problem: ElectrodeProblem) -> Iterator[str]:
+    data, percent = problem.scaled.data, f"{problem.scaled.setup.settings.conductivity_tolerance * 100:.3g}%"
+    yield (
+        "The body is a slice, or the electrodes are as tall as the body. On a long pipe the current spreads along the "
+        "axis, and this plane model is wrong even where it fits."
+    )
+    yield "The electrodes are numbered as the layout says. Numbering in the other direction mirrors the picture."
+    if data.baseline_wall is not None:
+        yield f"At the baseline the wall was {data.baseline_wall:g} {data.length_unit}".rstrip() + " all round."
+    if not problem.believes_conductivity:
+        yield "The conductivity is uniform. It was fitted, since none was stated."
+    elif problem.model_errors is None:
+        yield f"The conductivity is uniform, and within {percent} of the stated one."
+    else:
+        yield (
+            f"The conductivity is uniform, and changed by less than {percent} between the recordings. An even loss of "
+            "a thin wall looks just like such a change."
+        )
+
+
+def _of_the_misfit(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
+    problem: ElectrodeProblem = state.point.problem
+    scaled, residual = problem.scaled, state.point.residual
+    miss, share = scaled.relative(residual), np.sqrt(squares(state.point) / max(squares(solid.point), 1e-300))
+    ratio = np.sqrt(state.misfit) if scaled.noise.is_known else 0
+    pattern = miss if scaled.togetherness(residual) > _PATTERN else 0
+    if (
+        miss > base.POOR_RESIDUAL
+        or ratio > base.POOR_FIT
+        or pattern > base.DOUBTFUL_RESIDUAL
+        or (pattern > LARGE_ERROR and share > _LARGE_SHARE)
+    ):
+        yield Finding(
+            UNEXPLAINED,
+            f"One hole cannot explain the data: the fit misses each reading by {miss:.1%}, far more than "
+            f"noise. {_CAUSES}",
+        )
+    elif (
+        miss > base.DOUBTFUL_RESIDUAL
+        or ratio > base.DOUBTFUL_FIT
+        or pattern > LARGE_ERROR
+        or (pattern > _RIG_ERROR and share > _SMALL_SHARE)
+    ):
+        yield Finding(
+            DOUBTFUL, f"The fit misses each reading by {miss:.1%}, which is more than a sound rig's errors. {_CAUSES}"
+        )
+    elif problem.model_errors is None and state.point.correlation > SYSTEMATIC:
+        yield Finding(
+            DOUBTFUL,
+            "The rig has systematic errors, which can pass for part of a hole. Record the body without a hole, and "
+            "give that as the reference.",
+        )
+
+
+def _of_the_conductivity(state: State[Any]) -> Iterator[Finding]:
+    problem: ElectrodeProblem = state.point.problem
+    scaled, has_hole = problem.scaled, bool(state.point.shapes)
+    if problem.model_errors is None and not problem.believes_conductivity:
+        return
+    ratio = scaled.conductivity(state.point.nuisance) / scaled.conductivity(problem.expected)
+    allowed = base.OFF_TOLERANCE * scaled.setup.settings.conductivity_tolerance
+    if abs(np.log(ratio)) <= (
+        max(allowed, _LARGE_DRIFT) if has_hole and not problem.believes_conductivity else allowed
+    ):
+        return
+    other = "stated" if problem.model_errors is None else "earlier"
+    what = f"The readings need a conductivity {ratio:.3g} times the {other} one."
+    remedy = "If the conductivity can really differ so much, say so with --conductivity-tolerance."
+    if ratio < 1 and (not has_hole or np.log(ratio) < -2 * max(allowed, _LARGE_DRIFT)):
+        why = "An even loss of wall on a long pipe does just that, and a plane model cannot describe it."
+        yield Finding(UNEXPLAINED, f"{what} {why} {remedy}")
+    else:
+        yield Finding(DOUBTFUL, f"{what} Check the currents, the units and the temperature. {remedy}")
+
+
+def _of_the_scale(state: State[Any]) -> Iterator[Finding]:
+    """Readings across a thin wall tell only its product with the conductivity."""
+    point, place = state.point, state.point.names.index("conductivity")
+    if not point.shapes or point.problem.believes_conductivity:
+        return
+    std = np.sqrt(optimiser.posterior(state).covariance()[place, place])
+    if std > _LOOSE:
+        yield Finding(
+            UNEXPLAINED if std > _OPEN and point.problem.model_errors is None else DOUBTFUL,
+            "The readings cannot tell a thin wall that conducts well from a thicker one that conducts less. State the "
+            "conductivity in the layout, or give a --baseline.",
+        )
+
+
+def _of_mirror_images(state: State[Any]) -> Iterator[Finding]:
+    scaled = state.point.problem.scaled
+    setup = scaled.setup
+    for hole in state.point.shapes:
+        for twin in symmetry.twins(
+            setup.outer.at(setup.centres), scaled.patterns, hole.series.outline[::4], _SAME_HOLE
+        ):
+            x, y = setup.frame.outward(polygons.centroid(twin))
+            yield Finding(
+                DOUBTFUL,
+                f"These drives and probes cannot tell this answer from its mirror image, a hole at x = {x:.3g}, "
+                f"y = {y:.3g}. Add readings between neighbouring electrodes to tell the two apart.",
+            )
+            return

@@ -1,0 +1,28 @@
+"""What the problems of one table of voltages and fluxes share."""
+
+import numpy as np
+
+from ffkv.data.measurements import Measurements
+from ffkv.geometry.plane.frame import Frame
+from ffkv.geometry.plane.outer import OuterBoundary
+from ffkv.geometry.plane.rounding import steadied
+from ffkv.models.flux import FluxModel
+from ffkv.problems.base import Tally
+from ffkv.problems.flux.pairs import Pairs
+from ffkv.settings.gauss_newton import GaussNewtonSettings
+
+
+class Setup:
+    def __init__(self, data: Measurements, settings: GaussNewtonSettings) -> None:
+        self.data, self.settings, self.model, self.tally = data, settings, FluxModel(), Tally()
+        self.frame = Frame.around(data.points)
+        self.outer = OuterBoundary(self.frame.inward(steadied(data.points)))  # a stored run's may not be yet
+        self.rows = np.arange(len(data.points)) + 1 if data.rows is None else data.rows
+        self._pairs: dict[tuple[int, ...], Pairs] = {}
+        self.without(())
+
+    def without(self, sensors: tuple[int, ...]) -> Pairs:
+        if sensors not in self._pairs:
+            kept = ~np.isin(np.arange(len(self.rows)), sensors)
+            self._pairs[sensors] = Pairs(self.data, self.frame, self.outer, self.settings, kept)
+        return self._pairs[sensors]
