@@ -3,7 +3,7 @@ PYTHON ?= $(shell command -v python3.11 >/dev/null && echo python3.11 || echo py
 VENV_PYTHON := .venv/bin/python
 FFKV := $(VENV_PYTHON) -m ffkv
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test test-lowest lint bench clean
 .NOTPARALLEL:
 
 demo: .venv/base
@@ -16,6 +16,11 @@ demo: .venv/base
 test: .venv/dev
 	$(FFKV) setup
 	$(VENV_PYTHON) -m pytest -n auto --maxprocesses 4 $(ARGS)
+
+# The tests again, with each dependency at the lowest version that pyproject.toml allows.
+test-lowest: .venv/lowest/made
+	.venv/lowest/bin/python -m ffkv setup
+	.venv/lowest/bin/python -m pytest -n auto --maxprocesses 4 $(ARGS)
 
 lint: .venv/dev
 	$(VENV_PYTHON) -m ruff check
@@ -44,3 +49,10 @@ clean:
 .venv/dev: .venv/made pyproject.toml
 	$(VENV_PYTHON) -m pip install --quiet --editable '.[dev]'
 	@touch .venv/base $@
+
+# pip cannot choose the lowest versions, and uv can.
+.venv/lowest/made: .venv/made pyproject.toml
+	$(VENV_PYTHON) -m pip install --quiet 'uv>=0.5,<1'
+	$(VENV_PYTHON) -m venv --clear --without-pip .venv/lowest
+	$(VENV_PYTHON) -m uv pip install --quiet --python .venv/lowest/bin/python --resolution lowest-direct --editable '.[dev]'
+	@touch $@
