@@ -1,7 +1,6 @@
 """Writing results safely: one writer to a folder, whole files only, and nothing replaced unasked."""
 
 import contextlib
-import fcntl
 import itertools
 import os
 import time
@@ -10,12 +9,13 @@ from pathlib import Path
 
 from ffkv.base import ownership
 from ffkv.base.errors import ComputationError, InputError
+from ffkv.base.lock import Lock
 from ffkv.base.ownership import STATE
 
 UNFINISHED = Path(STATE, "unfinished")  # a run's checkpoint lives here until its result is whole
 STORED_JOB, STORED_CASE = "job.npz", "case.npz"
 _RESULT_NAMES = ("summary.json", "boundary.csv", "history.csv", "results.csv", "report.html", "main.edp")
-_LOCK, _PARTIAL = "lock", ".ffkv-partial-"
+_LOCK, _HOLDER, _PARTIAL = "lock", "holder", ".ffkv-partial-"
 
 
 def is_unfinished(folder: Path) -> bool:
@@ -74,13 +74,15 @@ def hold(folder: Path) -> Iterator[Path]:
         state.mkdir(parents=True, exist_ok=True)
         if state.is_symlink():
             raise InputError(f"cannot write to {folder}: {state} is a link")
-        lock = os.open(state / _LOCK, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        descriptor = os.open(state / _LOCK, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+    lock = Lock(descriptor, state / _HOLDER)
     try:
-        _acquire(lock, folder)
+        with _usable(folder):
+            _acquire(lock, descriptor, folder)
         try:
             with writing(folder):
-                os.ftruncate(lock, 0)
-                os.write(lock, b"%d" % os.getpid())
+                os.ftruncate(descriptor, 0)
+                os.write(descriptor, b"%d" % os.getpid())
                 for leftover in state.glob(f"{_PARTIAL}*"):
                     leftover.unlink()
                 for study in _held_around(folder.resolve()):
@@ -89,10 +91,12 @@ def hold(folder: Path) -> Iterator[Path]:
         finally:
             with contextlib.suppress(OSError):
                 (state / _LOCK).unlink()
+                lock.release()
                 for path in created:
                     path.rmdir()
     finally:
-        os.close(lock)
+        lock.release()
+        os.close(descriptor)
 
 
 @contextlib.contextmanager
@@ -179,16 +183,15 @@ def _usable(folder: Path) -> Iterator[None]:
         raise InputError(f"cannot write to {folder}: {error.strerror or error}") from None
 
 
-def _acquire(lock: int, folder: Path) -> None:
+def _acquire(lock: Lock, descriptor: int, folder: Path) -> None:
     for _ in range(10):  # a writer that was just killed needs a moment to let go
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+        if not lock.take():
             time.sleep(0.03)
-            continue
-        if os.fstat(lock).st_nlink:  # otherwise the last writer has only just finished, and removed it
+        elif os.fstat(descriptor).st_nlink:  # otherwise the last writer has only just finished, and removed it
             return
-    raise InputError(f"{folder} is in use by another ffkv run. Wait for that to end, or choose another folder")
+    raise InputError(
+        f"{folder} is in use by another ffkv run. Wait for that to end, or choose another folder{lock.remedy()}"
+    )
 
 
 def _held_around(path: Path) -> list[Path]:
