@@ -19,3 +19,11 @@ class FreeFemError(ComputationError):
 
 class WorkerLostError(ComputationError):
     """FreeFem++ was killed or stopped answering, so a new process may succeed."""
+
+
+class CrashError(WorkerLostError):
+    """FreeFem++ crashed by itself, so a new process will probably crash too."""
+
+
+class OutOfMemoryError(WorkerLostError):
+    """FreeFem++ ran out of memory, so no new process is tried."""

@@ -1,13 +1,15 @@
 """Imports pyfreefem without the trial run that its import makes.
 
 That run goes through a shell, takes whichever FreeFem++ is on PATH, has no time limit and could outlive Python.
-The import also prints a warning where `stdbuf` is missing, which ffkv does not use.
+The import also prints a warning where `stdbuf` is missing, which ffkv does not use. From Python 3.12 on,
+compiling pymedit prints a SyntaxWarning.
 """
 
 import functools
 import importlib
 import importlib.util
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ def import_pyfreefem() -> Any:
     try:
         package, io = _empty_module("pyfreefem"), _empty_module("pyfreefem.io")
         io.print = lambda *_, **__: None
-        io.__spec__.loader.exec_module(io)
+        _execute(io)
         del io.print
         real = io.exec2
 
@@ -26,7 +28,7 @@ def import_pyfreefem() -> Any:
             raise io.ExecException("not tried", 1, "", "", "")  # so pyfreefem assumes no plugins, which always works
 
         package.io, io.exec2 = io, decline
-        package.__spec__.loader.exec_module(package)
+        _execute(package)
     except BaseException:
         for name in [name for name in sys.modules if name.partition(".")[0] == "pyfreefem"]:
             del sys.modules[name]
@@ -34,6 +36,12 @@ def import_pyfreefem() -> Any:
     io.exec2 = package.freefemrunner.exec2 = real
     package.freefemrunner.runner.tempdir.cleanup()
     return package
+
+
+def _execute(module: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*invalid escape sequence")
+        module.__spec__.loader.exec_module(module)
 
 
 def _empty_module(name: str) -> Any:

@@ -15,7 +15,13 @@ def introduce(installation: Installation, preamble: str = "") -> tuple[str, str]
 
     def ask() -> str:
         with Runner(preamble + _INTRODUCTION, installation) as runner:
-            runner.run(fixed_patience() or 60)
+            try:
+                runner.run(fixed_patience() or 60)
+            except FreeFemError as error:
+                if runner.process is None or runner.process.returncode != 0:
+                    raise
+                if error.script is not None:  # another program, which ends well without doing the script
+                    error.script.unlink()
             return runner.output()
 
     answer = re.search(r"^ffkv: (\S+) (.*)$", retrying(ask), re.MULTILINE)

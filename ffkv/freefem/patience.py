@@ -5,9 +5,11 @@ import os
 from collections.abc import Callable
 from typing import TypeVar
 
-from ffkv.base.errors import InputError, WorkerLostError
+from ffkv.base.errors import CrashError, InputError, OutOfMemoryError, WorkerLostError
+from ffkv.freefem import memory
 
 REPLACEMENTS = 5
+_CRASHES = 2  # the first may be an accident
 
 _log = logging.getLogger("ffkv")
 T = TypeVar("T")
@@ -26,15 +28,32 @@ def fixed_patience() -> float | None:
     raise InputError(f"FFKV_WORKER_TIMEOUT must be a positive number of seconds, not {text!r}")
 
 
-def replacement_notice(error: WorkerLostError) -> str:
-    return f"{error}. A new process takes over."
+class Losses:
+    """The processes that one piece of work has lost."""
+
+    def __init__(self) -> None:
+        self._lost = self._crashes = 0
+
+    def add(self, error: WorkerLostError) -> None:
+        """Announce a new process, or raise the reason to try no other."""
+        self._lost += 1
+        self._crashes += isinstance(error, CrashError)
+        if isinstance(error, OutOfMemoryError):
+            raise error
+        if self._crashes == _CRASHES:
+            raise CrashError(
+                f"{error}, and not for the first time. The usual cause is too little memory. {memory.ADVICE}"
+            )
+        if self._lost > REPLACEMENTS:
+            raise WorkerLostError(f"FreeFem++ was lost {self._lost} times (last: {error})")
+        _log.warning("%s. A new process takes over.", error)
 
 
 def retrying(work: Callable[[], T]) -> T:
     """Do `work`, and do it again whenever its FreeFem++ process is lost."""
-    for _ in range(REPLACEMENTS):
+    losses = Losses()
+    while True:
         try:
             return work()
         except WorkerLostError as error:
-            _log.warning(replacement_notice(error))
-    return work()
+            losses.add(error)

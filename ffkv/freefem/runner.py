@@ -12,9 +12,10 @@ import subprocess
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, BinaryIO
 
-from ffkv.base.errors import ComputationError, FreeFemError, WorkerLostError
+from ffkv.base.errors import ComputationError, CrashError, FreeFemError, OutOfMemoryError, WorkerLostError
+from ffkv.freefem import memory
 from ffkv.freefem.binding import import_pyfreefem
 from ffkv.freefem.group import ProcessGroup
 from ffkv.freefem.installation import Installation
@@ -24,7 +25,11 @@ if TYPE_CHECKING:
 else:
     FreeFemRunner = import_pyfreefem().FreeFemRunner
 
-_SCRIPT, _LOG = "main.edp", "output.log"
+_SCRIPT, _LOG, _END = "main.edp", "output.log", "ended"
+# FreeFem++ exits with 0 after a C++ exception in its compiler, so a script's last line leaves a file.
+_PROOF = f'{{ ofstream ffkvProof("{_END}"); }}'
+_CRASH_SIGNALS = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT)
+_EXIT_SECONDS = 5  # for a process to end once it has closed its pipes
 _SLICE = 0.25  # seconds
 _STOPPED_SECONDS = 3  # long enough for a scheduler that suspends and wakes a job's processes one by one
 
@@ -35,11 +40,13 @@ class Runner(FreeFemRunner):
     def __init__(self, script: str, installation: Installation) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="ffkv-", ignore_cleanup_errors=True)
         self.folder = Path(self._scratch.name)
-        # Without the blank lines, pyfreefem takes a script of one line for a file's name.
-        super().__init__(script + "\n\n", config={}, run_dir=self.folder, run_file=_SCRIPT)
+        super().__init__(f"{script}\n{_PROOF}\n", config={}, run_dir=self.folder, run_file=_SCRIPT)
         self._installation = installation
         self._group: ProcessGroup | None = None
         self.process: subprocess.Popen[bytes] | None = None
+        self._log: BinaryIO | None = None  # read up to where it has been checked
+        self._open_line = ""
+        self._kills = memory.kills()
         self._code = self.parse({})
         try:
             (self.folder / _SCRIPT).write_text(self._code, encoding="utf-8")
@@ -58,6 +65,7 @@ class Runner(FreeFemRunner):
             environment["FF_LOADPATH"] = str(self._installation.plugins)
         self._group = ProcessGroup(self.folder)
         with (self.folder / _LOG).open("wb") as log:
+            self._log = (self.folder / _LOG).open("rb", 0)
             try:
                 self.process = self._group.start(
                     [self._installation.executable, "-nw", "-v", "0", _SCRIPT, *arguments],
@@ -75,15 +83,27 @@ class Runner(FreeFemRunner):
         """Run the script to its end."""
         ours, theirs = os.pipe()  # closes as the process ends, which Popen.wait would notice late
         with os.fdopen(ours, "rb", 0), os.fdopen(theirs, "wb", 0) as their_end:
-            process = self.start(pass_fds=[theirs])
+            self.start(pass_fds=[theirs])
             their_end.close()
             self.wait_for(ours, select.POLLIN, timeout)
-        try:
-            code = process.wait(timeout)
-        except subprocess.TimeoutExpired:
-            code = None
-        if code != 0:
-            raise self.failure()
+        self.finish(timeout)
+
+    def finish(self, patience: float) -> None:
+        """Wait for the process to end, and check that it did the whole script."""
+        assert self.process is not None
+        limit = memory.limit(self.process.pid)
+        if self._exit_code(patience) != 0 or not (self.folder / _END).exists():
+            raise self._failure(limit)
+        self.check_output()
+
+    def check_output(self) -> None:
+        """Debian's build goes on with wrong numbers when a solver has no memory, and only prints a line."""
+        assert self._log is not None
+        if news := self._log.read():
+            text = self._open_line + news.decode(errors="replace")
+            self._open_line = text.rpartition("\n")[2]
+            if error := memory.complaint(_messages(text)):
+                raise error
 
     def wait_for(self, descriptor: int, event: int, patience: float) -> float:
         """Wait until a pipe is ready or closed, and return the seconds that FreeFem++ took.
@@ -96,6 +116,7 @@ class Runner(FreeFemRunner):
         waited, stopped = 0.0, 0
         while not poll.poll(1000 * _SLICE):
             waited += _SLICE
+            self.check_output()
             if waited >= patience:
                 raise WorkerLostError(
                     f"FreeFem++ stopped answering for {waited:g} s (FFKV_WORKER_TIMEOUT sets the seconds to wait)"
@@ -112,17 +133,43 @@ class Runner(FreeFemRunner):
     def failure(self) -> ComputationError:
         """Why the process ended: its own message and the script's line, or the signal that killed it."""
         assert self.process is not None
+        return self._failure(memory.limit(self.process.pid))
+
+    def _exit_code(self, patience: float) -> int | None:
+        assert self.process is not None
         try:
-            code = self.process.wait(5)
+            return self.process.wait(patience)
         except subprocess.TimeoutExpired:
+            return None
+
+    def _failure(self, memory_limit: int | None) -> ComputationError:
+        code, output = self._exit_code(_EXIT_SECONDS), self.output()
+        if error := memory.complaint(_messages(output), limited=memory_limit is not None):
+            return error
+        if code is None:
             return WorkerLostError("FreeFem++ stopped answering")
         number = -code if code < 0 else code - 128  # a wrapper script reports a signal as 128 + its number
         if number in signal.valid_signals():
-            return WorkerLostError(f"FreeFem++ was ended by a signal ({signal.strsignal(number)})")
-        output = self.output()
-        # Before a compile error, FreeFem++ lists the script.
-        lines = [line.strip() for line in output.splitlines() if line.strip() and not re.match(r" *\d+ [:@&]", line)]
-        message = [f"FreeFem++ failed with exit code {code}:", *(f"  {line}" for line in [*dict.fromkeys(lines)][-12:])]
+            return self._signal_failure(number, memory_limit)
+        return self._script_failure(code, output)
+
+    def _signal_failure(self, number: int, memory_limit: int | None) -> WorkerLostError:
+        name = signal.strsignal(number)
+        if number == signal.SIGKILL and memory.kills() > self._kills:
+            return OutOfMemoryError(f"the system ran out of memory, and killed FreeFem++. {memory.ADVICE}")
+        if number not in _CRASH_SIGNALS:
+            return WorkerLostError(f"FreeFem++ was ended by a signal ({name})")
+        if memory_limit is None:
+            return CrashError(f"FreeFem++ crashed ({name})")
+        return OutOfMemoryError(
+            f"FreeFem++ crashed ({name}), most likely because it ran out of memory: "
+            f"`ulimit` allows it {memory_limit / 1e6:,.0f} MB. {memory.ADVICE}"
+        )
+
+    def _script_failure(self, code: int, output: str) -> FreeFemError:
+        ending = f"failed with exit code {code}" if code else "stopped before the end of its script"
+        lines = [*dict.fromkeys(_messages(output))][-12:]
+        message = [f"FreeFem++ {ending}{':' if lines else '.'}", *(f"  {line}" for line in lines)]
         script = self._code.splitlines()
         numbers = re.findall(r"(?:current line = |Error line number )(\d+)", output)
         if numbers and 0 < int(numbers[-1]) <= len(script):
@@ -139,5 +186,12 @@ class Runner(FreeFemRunner):
     def close(self) -> None:
         if self._group is not None:
             self._group.close()
-        self._group = self.process = None
+        if self._log is not None:
+            self._log.close()
+        self._group = self.process = self._log = None
         self._scratch.cleanup()
+
+
+def _messages(output: str) -> list[str]:
+    """The lines of output, without the listing of the script that comes before a compile error."""
+    return [line.strip() for line in output.splitlines() if line.strip() and not re.match(r" *\d+ [:@&]", line)]

@@ -15,6 +15,9 @@ from ffkv.freefem.render import render, request_code
 _FIRST_PATIENCE = 120.0  # seconds, for a request whose usual time is not known yet
 _LEAST_PATIENCE = 20.0
 _SLOWDOWN = 30.0  # times the slowest answer so far
+# libc++'s ifstream returns nothing until it has filled its buffer of this size. So that many bytes follow each
+# request, and push its end through. The worker skips them before the next request.
+_PADDING_BYTES = 4096
 
 
 class Worker:
@@ -26,6 +29,7 @@ class Worker:
         self._fixed_patience = fixed_patience()
         installation = find_freefem()
         self._binary = installation.plugins is not None
+        self._padding = self._encode(np.zeros(_PADDING_BYTES // 8 - 1)) if self._binary else b" " * _PADDING_BYTES
         self._slowest: dict[str, float] = {}
         self._unread = bytearray()
         self._patience = self._waited = 0.0
@@ -55,10 +59,11 @@ class Worker:
         slowest = max(self._slowest.values(), default=0.0)
         least = _LEAST_PATIENCE if request in self._slowest else _FIRST_PATIENCE
         self._patience, self._waited = self._fixed_patience or max(least, _SLOWDOWN * slowest), 0.0
-        self._write(b"".join(self._encode(array) for array in (request_code(request), *arrays)))
+        self._write(b"".join(self._encode(array) for array in (request_code(request), *arrays)) + self._padding)
         answer = []
         while (count := self._read_count()) >= 0:
             answer.append(self._read_numbers(count))
+        self._runner.check_output()
         self._slowest[request] = max(self._slowest.get(request, 0.0), self._waited)
         return answer
 

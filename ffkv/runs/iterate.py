@@ -1,7 +1,6 @@
 """Drives a method to its end, taking snapshots and replacing a lost FreeFem++ process."""
 
 import contextlib
-import logging
 import math
 import time
 from collections.abc import Callable
@@ -9,12 +8,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ffkv.base.errors import ComputationError, WorkerLostError
-from ffkv.freefem.patience import REPLACEMENTS, replacement_notice
+from ffkv.base.errors import ComputationError, OutOfMemoryError, WorkerLostError
+from ffkv.freefem.patience import retrying
 from ffkv.methods.base import Method, Outcome, Row
 from ffkv.runs.checkpoint import Progress
 
-_log = logging.getLogger("ffkv")
 # Checked after each iteration, so a kill costs less than twice this, or else one iteration.
 _SNAPSHOT_SECONDS = 0.25
 
@@ -43,17 +41,16 @@ def iterate(
             seen = len(rows)
             on_row(rows[-1])
 
-    for attempt in range(REPLACEMENTS + 1):
-        try:
-            with contextlib.closing(build()) as method:
-                return _finish(method, progress, report, save)
-        except WorkerLostError as error:
-            if attempt == REPLACEMENTS:
-                return _salvage(build, progress, f"FreeFem++ was lost {attempt + 1} times (last: {error})")
-            _log.warning(replacement_notice(error))
-        except _NotFiniteError as error:
-            return _salvage(build, progress, str(error))
-    raise AssertionError("every last attempt returns or raises")
+    def attempt() -> Ending:
+        with contextlib.closing(build()) as method:
+            return _finish(method, progress, report, save)
+
+    try:
+        return retrying(attempt)
+    except OutOfMemoryError:
+        raise  # the run stays unfinished, and can be resumed with more memory
+    except (WorkerLostError, _NotFiniteError) as error:
+        return _salvage(build, progress, str(error))
 
 
 def _finish(
@@ -83,7 +80,7 @@ def _finish(
 def _salvage(build: Callable[[], Method], progress: Progress, reason: str) -> Ending:
     """End with the last snapshot's answer."""
     if progress.snapshot is None:
-        raise ComputationError(f"{reason}, before the first iteration")
+        raise ComputationError(f"the run ended before its first iteration: {reason}")
     try:
         with contextlib.closing(build()) as method:
             method.restore(progress.snapshot)

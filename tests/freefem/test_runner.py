@@ -1,3 +1,5 @@
+import importlib.util
+import shutil
 import signal
 import tempfile
 from pathlib import Path
@@ -46,6 +48,12 @@ def test_a_failure_shows_the_message_and_line_and_keeps_the_script(line, words):
     assert str(kept) in str(failure.value)
 
 
+def test_exit_code_zero_does_not_prove_that_a_script_reached_its_end():
+    script = 'cout << "last words" << endl; exit(0);'
+    with Runner(script, find_freefem()) as runner, pytest.raises(FreeFemError, match=r"before the end.*\n  last words"):
+        runner.run(60)
+
+
 def test_an_endless_script_is_ended_at_its_time_limit():
     with Runner(ENDLESS, find_freefem()) as runner, pytest.raises(WorkerLostError, match="stopped answering"):
         runner.run(0.5)
@@ -80,3 +88,12 @@ def test_importing_pyfreefem_starts_no_freefem_and_prints_nothing(tmp_path):
     done = finished("-c", code, PATH=tmp_path)  # no stdbuf there, which pyfreefem would remark on
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     assert not (tmp_path / "started").exists()
+
+
+def test_compiling_pymedit_prints_no_warning(tmp_path):
+    """The warning comes only without stored bytecode. Before Python 3.12, it is hidden unless asked for."""
+    folder = Path(importlib.util.find_spec("pymedit").origin).parent
+    shutil.copytree(folder, tmp_path / "pymedit", ignore=shutil.ignore_patterns("__pycache__"))
+    options = {"PYTHONPATH": tmp_path, "PYTHONDONTWRITEBYTECODE": 1, "PYTHONWARNINGS": "always:invalid escape sequence"}
+    assert "invalid escape" in finished("-c", "import pymedit", **options).stderr
+    assert finished("-c", "import ffkv.freefem.runner", **options).stderr == ""

@@ -1,6 +1,9 @@
 import dataclasses
+import shlex
 import signal
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -35,6 +38,17 @@ def test_numbers_come_back_to_the_last_digit(protocol, monkeypatch):
             (answer,) = worker.call("echo", sent)
             assert np.array_equal(answer, sent)
     assert leftovers() == []
+
+
+@pytest.mark.parametrize("protocol", ["binary", "text"])
+def test_a_reader_that_waits_for_a_full_buffer_gets_every_request(tmp_path, monkeypatch, protocol):
+    relay = shlex.join([sys.executable, str(Path(__file__).parents[1] / "support" / "full_reads.py")])
+    changes = {"plugins": None} if protocol == "text" else {}
+    found = dataclasses.replace(find_freefem(), executable=wrapper(tmp_path / "ff", launch=relay), **changes)
+    monkeypatch.setattr(worker_module, "find_freefem", lambda: found)
+    with Worker("echo.edp.j2") as worker:
+        for count in (*range(1100), 20_000, 0):  # so that requests end at all sorts of places in a buffer
+            assert np.array_equal(worker.call("echo", np.arange(count))[0], np.arange(count))
 
 
 def test_a_killed_worker_is_lost():

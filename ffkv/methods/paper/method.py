@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ffkv.base.errors import ComputationError, FreeFemError, WorkerLostError
+from ffkv.base.errors import ComputationError, FreeFemError, OutOfMemoryError, WorkerLostError
 from ffkv.data.base import Data
 from ffkv.geometry.mesh import MeshFields
 from ffkv.methods.base import Outcome, Row, Snapshot
@@ -147,6 +147,8 @@ class PaperMethod:
             except (FreeFemError, WorkerLostError) as error:
                 logging.getLogger("ffkv").warning("While remeshing: %s", error)
                 self._let_go(before)
+                if isinstance(error, OutOfMemoryError):
+                    break
                 continue
             if meshed:
                 self._progress.remeshes += 1

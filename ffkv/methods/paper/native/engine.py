@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ffkv.base.errors import ComputationError, WorkerLostError
+from ffkv.base.errors import ComputationError, OutOfMemoryError, WorkerLostError
 from ffkv.data.base import Data
 from ffkv.freefem.locate import find_freefem
 from ffkv.freefem.patience import fixed_patience
@@ -56,7 +56,7 @@ def _attempt(problem: Problem, on_row: Callable[[Row], None], last: bool) -> tup
             if _note(runner.folder)[0] != stopping.REMESH_FAILED:
                 raise
             logging.getLogger("ffkv").warning("While remeshing: %s", error)
-            if isinstance(error, WorkerLostError) and not last:
+            if isinstance(error, WorkerLostError) and not (last or isinstance(error, OutOfMemoryError)):
                 return None
             mesh = None
         reason, cost, last_line = _note(runner.folder)
@@ -73,18 +73,18 @@ def _history_lines(runner: "Runner") -> Iterator[str]:
     ours, theirs = os.pipe()
     with os.fdopen(ours, "rb", 0) as pipe, os.fdopen(theirs, "wb", 0) as their_end:
         (runner.folder / "history.csv").symlink_to(f"/dev/fd/{theirs}")
-        process = runner.start(pass_fds=[theirs])
+        runner.start(pass_fds=[theirs])
         their_end.close()
         fixed, patience, slowest, unread = fixed_patience(), _FIRST_PATIENCE, 0.0, ""
         while True:
             slowest = max(slowest, runner.wait_for(ours, select.POLLIN, fixed or patience))
             if not (chunk := pipe.read(1 << 16)):
                 break
+            runner.check_output()
             *lines, unread = (unread + chunk.decode()).split("\n")
             yield from lines
             patience = max(_LEAST_PATIENCE, _SLOWDOWN * slowest)
-    if process.wait() != 0:
-        raise runner.failure()
+    runner.finish(fixed or patience)
 
 
 def _row(header: list[str], line: str) -> Row:

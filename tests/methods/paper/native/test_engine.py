@@ -42,3 +42,10 @@ def test_a_failing_script_shows_its_line(monkeypatch, tmp_path):
     monkeypatch.setenv("FFKV_FREEFEM", str(wrapper(tmp_path / "FreeFem++", before=edit)))
     with pytest.raises(FreeFemError, match=r"Line \d+ of the script: readInput"):
         run(measured("A1-B1"), COARSE, "native")
+
+
+def test_a_script_that_exits_with_zero_midway_has_failed(monkeypatch, tmp_path):
+    edit = "sed -i.old 's/^writeStates();/exit(0);/' main.edp"
+    monkeypatch.setenv("FFKV_FREEFEM", str(wrapper(tmp_path / "FreeFem++", before=edit)))
+    with pytest.raises(FreeFemError, match="before the end"):
+        run(measured("A1-B1"), COARSE | {"iterations": 1}, "native")
