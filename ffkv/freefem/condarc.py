@@ -1,0 +1,97 @@
+"""Conda's own settings for a mirror, a time-out and retries: from its environment variables, or else its files."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import yaml
+
+from ffkv.base.errors import InputError
+
+_SILENCE, _RETRIES = 60.0, 3  # conda's defaults
+_KEYS = ("channel_alias", "remote_read_timeout_secs", "remote_max_retries")  # those that a variable can set
+
+T = TypeVar("T")
+_Settings = dict[str, tuple[Any, str]]  # each value, and where it was set
+
+
+@dataclass(frozen=True)
+class Source:
+    channel: str  # a name, or a mirror's address
+    silence: float  # the seconds without progress after which a try is given up
+    retries: int
+
+
+def source_of(channel: str) -> Source:
+    settings = _settings(channel)
+    key = "custom_channels" if "custom_channels" in settings else "channel_alias"
+    mirror = _value(settings, key, _address, "an address that begins with https://, http:// or file://", "")
+    return Source(
+        f"{mirror}/{channel}" if mirror else channel,
+        _value(settings, "remote_read_timeout_secs", _seconds, "a positive number of seconds", _SILENCE),
+        _value(settings, "remote_max_retries", _count, "a whole number from 0 on", _RETRIES),
+    )
+
+
+def _settings(channel: str) -> _Settings:
+    settings: _Settings = {}
+    for path in _files():
+        values = _read(path)
+        custom = values.get("custom_channels")
+        values["custom_channels"] = custom.get(channel) if isinstance(custom, dict) else None
+        settings |= {key: (value, f"{path}: {key}") for key, value in values.items() if value is not None}
+    for key in _KEYS:
+        if text := os.environ.get(name := f"CONDA_{key.upper()}"):
+            settings[key] = text, name
+    return settings
+
+
+def _files() -> Iterator[Path]:
+    """In conda's order, in which a later file wins."""
+    folders = ["/etc/conda", "/var/lib/conda", "$CONDA_ROOT", "$XDG_CONFIG_HOME/conda", "~/.config/conda", "~/.conda"]
+    names = [f"{folder}/{name}" for folder in folders for name in (".condarc", "condarc")]
+    for name in (*names, "~/.condarc", "$CONDA_PREFIX/.condarc", "$CONDA_PREFIX/condarc", "$CONDARC"):
+        path = os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111  Path's raises where there is no home
+        if os.access(path, os.R_OK) and Path(path).is_file():
+            yield Path(path)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        values = yaml.safe_load(path.read_bytes()) or {}
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)  # its own message quotes the line, which may hold a password
+        raise InputError(f"{path}{f', line {mark.line + 1}' if mark else ''}: this is not valid YAML") from None
+    if not isinstance(values, dict):
+        raise InputError(f"{path}: conda's settings must be lines of the form `key: value`")
+    return values
+
+
+def _value(settings: _Settings, key: str, convert: Callable[[str], T], wanted: str, default: T) -> T:
+    if key not in settings:
+        return default
+    value, place = settings[key]
+    try:
+        return convert(str(value))
+    except ValueError:
+        raise InputError(f"{place} must be {wanted}") from None
+
+
+def _address(text: str) -> str:
+    if not text.startswith(("https://", "http://", "file://")):
+        raise ValueError(text)
+    return os.path.expandvars(text).rstrip("/")
+
+
+def _seconds(text: str) -> float:
+    if not 0 < float(text) < float("inf"):
+        raise ValueError(text)
+    return float(text)
+
+
+def _count(text: str) -> int:
+    if int(text) < 0:
+        raise ValueError(text)
+    return int(text)
