@@ -2,21 +2,16 @@
 
 import asyncio
 import contextlib
-import itertools
 import logging
-import operator
-import queue
-import uuid
 from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import CancelledError
 from typing import Any
 
 from ffkv.base.errors import ComputationError, InputError
+from ffkv.studies.sweep.dispatcher import Dispatcher
+from ffkv.studies.sweep.remote import Check
 
-_log = logging.getLogger("ffkv")
 CONNECT_SECONDS = 15.0
-_CHECK_SECONDS = 5.0
-_SUBMITTED = 2000  # tasks that the scheduler holds at a time
 
 
 @contextlib.contextmanager
@@ -47,34 +42,13 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
 
 
-def run_on(client: Any, tasks: Mapping[str, Callable[[], Any]]) -> Generator[tuple[str, Any], None, None]:
-    """Each task's name and answer, as they finish. If Dask gives a task up, the answer is a sentence that says so."""
-    waiting, batch, idle = iter(tasks), uuid.uuid4().hex, False
-    names: dict[Any, str] = {}
-    done = queue.SimpleQueue[Any]()  # distributed.wait would need this client to be the global default
+def run_on(client: Any, tasks: Mapping[str, Callable[[], Any]], check: Check) -> Generator[tuple[str, Any], None, None]:
+    """Each task's name and answer, as they finish. A failure's answer is a sentence that says why.
+
+    A worker does `check` before its first task and after each failure, and is left out if that finds a fault.
+    """
     with _losing(client):
-        while True:
-            for name in itertools.islice(waiting, _SUBMITTED - len(names)):
-                future = client.submit(operator.call, tasks[name], key=("ffkv", batch, name))
-                names[future] = name
-                future.add_done_callback(done.put)
-            if not names:
-                return
-            try:
-                future = done.get(timeout=_CHECK_SECONDS)
-            except queue.Empty:
-                was_idle, idle = idle, not client.nthreads()  # this also finds out a scheduler that has gone
-                if idle and not was_idle:
-                    _log.warning("The scheduler has no workers. The sweep waits for one.")
-                continue
-            yield names.pop(future), _answer(future)
-            future.release()
-
-
-def _answer(future: Any) -> Any:
-    if future.status == "error":
-        return f"Dask gave the run up: {future.exception()}"
-    return future.result()
+        yield from Dispatcher(client, tasks, check).answers()
 
 
 @contextlib.contextmanager

@@ -16,6 +16,7 @@ from multiprocessing.connection import Connection, Pipe, wait
 from typing import Any
 
 from ffkv.base.errors import ComputationError
+from ffkv.freefem import memory
 
 _SERVE = "import sys; sys.path[:] = sys.argv[2:]; from ffkv.studies.sweep.pool import serve; serve(int(sys.argv[1]))"
 
@@ -27,7 +28,7 @@ def usable_cores() -> int:
 class _Worker:
     def __init__(self) -> None:
         self.pipe, theirs = Pipe()
-        self.task = ""
+        self.task, self._kills = "", 0
         with theirs:
             try:
                 self._process = subprocess.Popen(
@@ -41,12 +42,14 @@ class _Worker:
                 raise ComputationError(f"cannot start a worker process: {error.strerror}") from None
 
     def give(self, name: str, task: Callable[[], Any]) -> None:
-        self.task = name
+        self.task, self._kills = name, memory.kills()
         with contextlib.suppress(OSError):  # a dead worker shows when its answer is read
             self.pipe.send(task)
 
     def why_lost(self) -> str:
         code = self._process.wait()
+        if code == -signal.SIGKILL and memory.kills() > self._kills:
+            return f"the system ran out of memory, and killed its process. {memory.ADVICE}"
         return (
             f"its process was ended by signal {-code} ({signal.strsignal(-code)})"
             if code < 0

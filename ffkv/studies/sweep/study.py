@@ -22,7 +22,7 @@ from ffkv.studies.sweep.file import read_sweep
 from ffkv.studies.sweep.folder import is_study, load_failures, load_plan, run_folder, save_failures, save_plan
 from ffkv.studies.sweep.plan import Plan
 from ffkv.studies.sweep.rows import Measured, measure, tabulate
-from ffkv.studies.sweep.task import Task
+from ffkv.studies.sweep.task import Task, WorkerCheck
 
 Progress = Callable[[int, int, str], object]
 
@@ -115,7 +115,7 @@ def _executor(scheduler: str | None, workers: int | None) -> Iterator[_Executor]
         if workers is not None:
             raise InputError("--workers counts local processes, so it cannot go with --scheduler")
         with cluster.connected(scheduler) as client:
-            yield _Executor(partial(cluster.run_on, client), shares_disk=False)
+            yield _Executor(partial(cluster.run_on, client, check=WorkerCheck()), shares_disk=False)
         return
     if workers is not None and workers < 1:
         raise InputError(f"--workers must be at least 1, not {workers}")
