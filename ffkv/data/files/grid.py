@@ -13,8 +13,11 @@ HEADER_SEARCH = 1000  # rows that are not empty
 
 Row = tuple[object, Sequence[Cell]]  # the row's number as its editor shows it, and its cells
 
-# A spreadsheet's error values begin with # too, and must not pass for comments.
-COMMENT = re.compile(r"\s*(?:#(?!N/A|NV\b|[A-Z/0]+[!?]|##+[\s,;]+-?\d)#*|%+|//)")
+# A spreadsheet's error values, in any of its languages. They begin with # too, and must not pass for comments.
+_ERROR = r"(?:N/A|N/[DB]\b|NV\b|GETTING_DATA|[¡¿]?(?:[^\W_a-z]|/)+[!?])"
+ERROR_VALUE = re.compile(rf"\s*(?:#{_ERROR}|Err:\d{{3}}\b)")
+UNCALCULATED = "#UNCALCULATED!"  # stands for a formula that has no stored value
+COMMENT = re.compile(rf"\s*(?:#(?!{_ERROR}|##+[\s,;]+-?\d)#*|%+|//)")
 _VERSION = re.compile(r"\bffkv\b.{0,60}?\bformat_version\W{0,5}(\d{1,9})", re.IGNORECASE)
 
 
@@ -24,6 +27,7 @@ class Grid:
     header: Sequence[str]
     rows: Callable[[], Iterable[Row]]
     positional: bool = True  # False where spaces part the cells, so that an empty one leaves no trace
+    lettered: bool = False  # True for a sheet, whose cells have names such as B7
 
 
 def known_names(cells: Sequence[Cell], names: re.Pattern[str]) -> int:

@@ -2,10 +2,8 @@
 
 import io
 import math
-import struct
 import warnings
 import zipfile
-import zlib
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +14,7 @@ from ffkv.base.errors import InputError
 from ffkv.base.text import read_bytes
 from ffkv.data import patterns
 from ffkv.data.electrodes import Recording, Rig
+from ffkv.data.files import matlab
 
 SUFFIXES = (".mat", ".npz")
 
@@ -23,9 +22,6 @@ SUFFIXES = (".mat", ".npz")
 _SPELLINGS = {"currents": ("Inj", "Injref"), "probes": ("Mpat",), "voltages": ("Uel", "Uelref")}
 _ROLES = {name.lower(): role for role, others in _SPELLINGS.items() for name in (role, *others)}
 _MOST_ENTRIES = limits.ELECTRODES * limits.PATTERNS
-# Codes of the MAT-file format.
-_COMPRESSED, _NUMBER_CODES = 15, (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16)
-_SPARSE, _NUMERIC_KINDS = 5, range(5, 16)
 
 
 def read_matrices(path: Path, rig: Rig) -> Recording:
@@ -123,53 +119,20 @@ def _load_npz(raw: bytes, path: Path) -> tuple[list[str], dict[str, Floats]]:
 
 
 def _load_mat(raw: bytes, path: Path) -> tuple[list[str], dict[str, Floats]]:
-    from scipy import io as matlab
+    from scipy.io import loadmat, whosmat
 
-    if raw.startswith(b"MATLAB 7.3"):
-        raise InputError(f"{path}: MATLAB's format 7.3 cannot be read; save the file with the option -v7")
-    if raw[126:128] not in (b"IM", b"MI"):
-        raise InputError(f"{path}: this is no .mat file; MATLAB and Octave write one with save -v7")
-    _check_packing(raw, path)
-    variables = matlab.whosmat(io.BytesIO(raw))
+    names = None
+    if not matlab.is_version_4(raw):
+        names, raw = matlab.extract(raw, lambda name: name.lower() in _ROLES, path)
+    variables = whosmat(io.BytesIO(raw))
     wanted = [name for name, _, _ in variables if name.lower() in _ROLES]
     for name, shape, kind in (variable for variable in variables if variable[0] in wanted):
         if kind not in ("double", "single", "sparse") and "int" not in kind:
             raise InputError(f"{path}: {name} must hold real numbers, not a {kind}")
         _check_shape(path, name, shape)
-    arrays = matlab.loadmat(io.BytesIO(raw), variable_names=wanted)
+    arrays = loadmat(io.BytesIO(raw), variable_names=wanted)
     for name in wanted:
         if hasattr(arrays[name], "toarray"):
-            arrays[name].check_format(full_check=True)
-            arrays[name] = arrays[name].toarray()
-    return [name for name, _, _ in variables], {name: arrays[name] for name in wanted}
-
-
-def _check_packing(raw: bytes, path: Path) -> None:
-    """scipy trusts each variable's size and checks no sum before it reads, so damage could crash the process."""
-    order, at, unpacked = "<" if raw[126:128] == b"IM" else ">", 128, 0
-    while at < len(raw):
-        code, size = struct.unpack_from(f"{order}II", raw, at)
-        rest, at = raw[at + 8 : at + 8 + size], at + 8 + size
-        if at > len(raw) or not size:
-            raise ValueError("it is cut short")
-        if code != _COMPRESSED:
-            _check_parts(rest, order)
-            continue
-        stream = zlib.decompressobj()
-        while piece := stream.decompress(rest, 1 << 22):
-            rest, unpacked = stream.unconsumed_tail, unpacked + len(piece)
-            if unpacked > limits.MATRIX_BYTES:
-                raise InputError(f"{path}: it is too large unpacked; the limit is {limits.MATRIX_BYTES / 1e6:g} MB")
-        if not stream.eof:
-            raise ValueError("it is cut short")
-
-
-def _check_parts(variable: bytes, order: str) -> None:
-    """A matrix of numbers is its flags, shape and name, two indices if sparse, and its real and imaginary parts."""
-    flags, at = struct.unpack_from(f"{order}I", variable, 8)[0], 16
-    kind, is_complex = flags & 0xFF, bool(flags & 0x800)
-    for _ in range(3 + 2 * (kind == _SPARSE) + is_complex if kind in _NUMERIC_KINDS else 0):
-        code, size = struct.unpack_from(f"{order}II", variable, at)
-        at += 8 if code >> 16 else 8 + -(-size // 8) * 8  # a short part shares its tag's eight bytes
-        if code & 0xFFFF not in _NUMBER_CODES or at > len(variable):
-            raise ValueError("a matrix has a malformed part")
+            (compressed := arrays[name].tocsc()).check_format(full_check=True)
+            arrays[name] = compressed.toarray()
+    return names or [name for name, _, _ in variables], {name: arrays[name] for name in wanted}

@@ -16,7 +16,7 @@ from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.base.text import encoding_of, quoted, read_bytes
 from ffkv.data.files.delimited import lines_of, text_grid
-from ffkv.data.files.grid import COMMENT, Grid, Row, known_names
+from ffkv.data.files.grid import COMMENT, ERROR_VALUE, UNCALCULATED, Grid, Row, known_names
 from ffkv.data.files.headings import Heading, parse_heading
 from ffkv.data.files.numbers import Cell, NotANumberError, Notation, is_blank, is_number
 
@@ -84,7 +84,7 @@ class Table:
                 pass
             for name, cell in zip(names, cells, strict=True):
                 if fault := _fault(cell, notation, name in optional):
-                    raise InputError(f"{self.place(index, name)}: {fault}")
+                    raise InputError(f"{self.place(index, name)}: {fault}{self._cell_name(index, name)}")
         return dict(zip(names, values.T + 0.0, strict=True))  # adding zero turns -0.0 into 0.0
 
     def common_unit(self, written: Mapping[str, str], sizes: units.Sizes) -> tuple[str, dict[str, Fraction]]:
@@ -104,6 +104,9 @@ class Table:
         place = f"{self.source}, column {self.columns[next(iter(columns))].text}"
         whole = units.ratio(unit, target, sizes, place) if unit and target else 1
         return {name: units.converted(values, ratios[name] * whole) for name, values in columns.items()}
+
+    def _cell_name(self, index: int, name: str) -> str:
+        return f" (cell {_letters(self._positions[name] + 1)}{self.row(index)})" if self._grid.lettered else ""
 
     def _read_units_row(self) -> bool:
         _, cells = next(iter(self._grid.rows()), (None, []))
@@ -131,7 +134,8 @@ class Table:
                 filled = [cell for cell in cells if not is_blank(cell)]
                 if all(map(is_blank, wanted)) or COMMENT.match(str(filled[0])) or list(cells) == list(header):
                     continue
-                if len(filled) != width:  # a remark is harmless under the table, and a fault inside it
+                # A remark is harmless under the table, and a fault inside it.
+                if len(filled) != width and not any(ERROR_VALUE.match(str(cell)) for cell in wanted):
                     remark = remark or (number, wanted)
                     continue
             elif 0 in positions and COMMENT.match(f"{cells[0]} 0"):  # a workbook's row that is commented out
@@ -190,6 +194,8 @@ def _frame_cell(value: object) -> Cell:
 
 
 def _fault(cell: Cell, notation: Notation, may_be_missing: bool) -> str | None:
+    if cell == UNCALCULATED:
+        return "its formula has no stored value; open the workbook in a spreadsheet, recalculate it and save it"
     try:
         value = notation.read(cell)
     except NotANumberError as error:
@@ -200,6 +206,11 @@ def _fault(cell: Cell, notation: Notation, may_be_missing: bool) -> str | None:
     if abs(value) > limits.MAGNITUDE:
         return f"{quoted(str(cell).strip())} is not a finite number below {limits.MAGNITUDE:g}"
     return None
+
+
+def _letters(column: int) -> str:
+    before, last = divmod(column - 1, 26)
+    return (_letters(before) if before else "") + chr(ord("A") + last)
 
 
 def _misfit(count: int, width: int) -> str:

@@ -1,12 +1,12 @@
 """Tables in .xlsx workbooks."""
 
-import functools
 import io
 import itertools
 import re
 import zipfile
 import zlib
 from collections.abc import Iterator
+from typing import Any
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -14,7 +14,8 @@ from ffkv.base import limits
 from ffkv.base.errors import InputError
 from ffkv.data.files.delimited import text_grid
 from ffkv.data.files.grid import HEADER_SEARCH, Grid, Row, check_version, known_names, without_comment_mark
-from ffkv.data.files.numbers import is_blank
+from ffkv.data.files.numbers import Cell, is_blank
+from ffkv.data.files.valueless_cells import Cells, ValuelessCells, column_number
 
 _CELL = re.compile(rb"<(?:\w+:)?c[\s>/]")
 # A cell with content. An empty one closes at once, and costs nothing however far away it is.
@@ -23,16 +24,22 @@ _UNNAMED_CELL = re.compile(rb"<(?:\w+:)?c(?=[\s>/])(?![^<>]*\sr\s*=)")
 _ROW = re.compile(rb"<(?:\w+:)?row[\s>/]")
 _ROW_NUMBER = re.compile(rb"""\sr\s*=\s*["'](\d{1,12})""")
 _STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,30})""")
+_ERROR_OR_FORMULA = re.compile(rb"""\st\s*=\s*["']e["']|<(?:\w+:)?f[\s>/]""")
 _STRING_END = re.compile(rb"</(?:\w+:)?si>")
 
 
 def workbook_grid(raw: bytes, names: re.Pattern[str], source: str) -> Grid | None:
     """The one visible sheet that has such a table."""
     try:
-        _check_size(zipfile.ZipFile(io.BytesIO(raw)), source)
+        archive = zipfile.ZipFile(io.BytesIO(raw))
+        _check_size(archive, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         grids = {
-            sheet.name: _sheet_grid(book.get_sheet_by_name(sheet.name), names, f"{source}, sheet {sheet.name!r}")
+            sheet.name: _sheet_grid(
+                _rows(book.get_sheet_by_name(sheet.name), _valueless(archive, sheet.name)),
+                names,
+                f"{source}, sheet {sheet.name!r}",
+            )
             for sheet in book.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
         }
@@ -64,7 +71,7 @@ def _check_size(archive: zipfile.ZipFile, source: str) -> None:
         for xml in _pieces(archive, member):
             if references := _FILLED_CELL.findall(xml):
                 rows = max(rows, *(int(row) for _, row in references))
-                columns = max(columns, *map(_column_number, {letters for letters, _ in references}))
+                columns = max(columns, *map(column_number, {letters.decode() for letters, _ in references}))
             if _UNNAMED_CELL.search(xml):  # such a cell follows the one before it
                 in_rows = _ROW.split(xml)
                 rows = max([rows + len(in_rows), *map(int, _ROW_NUMBER.findall(xml))])
@@ -96,17 +103,35 @@ def _pieces(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes
         yield rest
 
 
-def _column_number(letters: bytes) -> int:
-    return functools.reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters.upper(), 0)
+def _valueless(archive: zipfile.ZipFile, sheet: str) -> Cells:
+    cells = ValuelessCells(archive)
+    needed = any(map(_ERROR_OR_FORMULA.search, _pieces(archive, cells.part(sheet))))  # the full scan is slow
+    return cells.of(sheet) if needed else {}
 
 
-def _sheet_grid(sheet: CalamineSheet, names: re.Pattern[str], source: str) -> Grid | None:
+def _rows(sheet: CalamineSheet, valueless: Cells) -> list[Row]:
+    """The rows that hold anything, all of one length, as a CSV file of the sheet would have them."""
+    table = dict(enumerate(sheet.to_python(skip_empty_area=False), 1))
+    width = max([0, *map(len, table.values()), *map(max, valueless.values())])
+    if width * len(valueless) > limits.SHEET_CELLS:
+        raise ValueError(f"its formulas are spread past the limit of {limits.SHEET_CELLS:,} cells")
     rows: list[Row] = []
-    for number, values in enumerate(sheet.to_python(skip_empty_area=False), 1):
-        cells = [float(value) if type(value) in (int, float) else str(value) for value in values]  # type: ignore[arg-type]
+    for number in sorted(table.keys() | valueless.keys()):
+        cells = [*map(_cell, table.pop(number, ()))]
+        cells += [""] * (width - len(cells))
+        for column, text in valueless.get(number, {}).items():
+            cells[column - 1] = text
         if not all(map(is_blank, cells)):
             rows.append((number, cells))
-    if sheet.width == 1:  # text pasted into one column
+    return rows
+
+
+def _cell(value: Any) -> Cell:
+    return float(value) if type(value) in (int, float) else str(value)
+
+
+def _sheet_grid(rows: list[Row], names: re.Pattern[str], source: str) -> Grid | None:
+    if all(is_blank(cell) for _, cells in rows for cell in cells[:-1]):  # text pasted into one column
         return text_grid(lambda: ((int(str(number)), str(cells[-1])) for number, cells in rows), names, source)
     most, place, header = 2, None, []
     for index, (_, row) in enumerate(itertools.islice(rows, HEADER_SEARCH)):
@@ -114,4 +139,4 @@ def _sheet_grid(sheet: CalamineSheet, names: re.Pattern[str], source: str) -> Gr
         check_version(" ".join(texts), source)
         if any(texts) and (count := known_names(texts, names)) >= most + (place is not None):
             most, place, header = count, index, texts
-    return None if place is None else Grid(source, header, lambda: rows[place + 1 :])
+    return None if place is None else Grid(source, header, lambda: rows[place + 1 :], lettered=True)

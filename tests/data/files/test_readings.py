@@ -1,6 +1,8 @@
 """Electrode readings, in tables and in matrices."""
 
 import io
+import struct
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -174,6 +176,36 @@ def test_ktc2023(tmp_path):
     np.testing.assert_allclose(np.degrees(found.rig.widths / 0.115), 5.625)
 
 
+def element(code, content):
+    return struct.pack("<II", code, len(content)) + content + bytes(-len(content) % 8)
+
+
+def matlab_object(name, kind, compressed=True):
+    """As MATLAB stores a datetime, a string or a table: with no shape, and with a reference to data further on."""
+    flags, texts = element(6, struct.pack("<II", 17, 0)), [element(1, text.encode()) for text in (name, "MCOS", kind)]
+    reference = mat({"r": np.array([[0xDD000000, 2, 1, 1, 1, 1]], dtype=np.uint32).T}, compressed=False)[128:]
+    variable = element(14, b"".join([flags, *texts, reference]))
+    return struct.pack("<II", 15, len(packed := zlib.compress(variable))) + packed if compressed else variable
+
+
+@pytest.mark.parametrize("compressed", [True, False])
+def test_other_variables_are_passed_over_whatever_they_are(tmp_path, monkeypatch, compressed):
+    objects = b"".join(matlab_object(f"my_{kind}", kind, compressed) for kind in ("datetime", "string", "table"))
+    others = {"note": "tank", "setup": {"depth": 2}, "video": np.zeros(100_000 if compressed else 1)}
+    content = mat(others | KTC, compressed)
+    (tmp_path / "data.mat").write_bytes(content[:128] + objects + content[128:] + objects)
+    monkeypatch.setattr("ffkv.base.limits.MATRIX_BYTES", 100_000)
+    assert_same(read_electrode_data(tmp_path / "data.mat", "ktc2023").recording, TANK)
+
+
+@pytest.mark.parametrize("probes", [np.asarray, sparse.csc_array])
+def test_version_4(tmp_path, probes):
+    savemat(tmp_path / "data.mat", {"note": "tank"} | KTC | {"Mpat": probes(TANK.probes)}, format="4")
+    assert_same(read_electrode_data(tmp_path / "data.mat", "ktc2023").recording, TANK)
+    (tmp_path / "cut.mat").write_bytes((tmp_path / "data.mat").read_bytes()[:-50])
+    assert "damaged" in refusal(read_electrode_data, tmp_path / "cut.mat", "ktc2023")
+
+
 def damaged(content, at):
     return content[:at] + b"\xff" + content[at + 1 :]
 
@@ -192,6 +224,9 @@ BAD_MATRICES = {
     "unknown type of number": (damaged(mat(KTC, compressed=False), 177), "damaged"),
     "index out of range": (damaged(mat({"Inj": sparse.csc_array(TANK.currents)}, compressed=False), 186), "damaged"),
     "7.3": (b"MATLAB 7.3 MAT-file" + bytes(600), "-v7"),
+    "7.3, early": (b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM" + bytes(600), "-v7"),
+    "table": (mat({"Inj": TANK.currents}) + matlab_object("Uel", "table"), "Uel must hold real numbers"),
+    "objects alone": (mat({}) + matlab_object("when", "datetime"), "only when"),
     "renamed": (b"x,y\n1,2\n", "no .mat file"),
 }
 
