@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ffkv.base.errors import ComputationError, InputError
+from ffkv.base.posix import require_posix as _require_posix
 from ffkv.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `ffkv --help` stays quick."""
     if name not in __all__:
         raise AttributeError(f"module 'ffkv' has no attribute {name!r}")
+    _require_posix()
     return getattr(importlib.import_module("ffkv.results.result" if name == "Result" else "ffkv.api"), name)
 
 

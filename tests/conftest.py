@@ -1,9 +1,16 @@
 import os
+import signal
 import tempfile
 
 import pytest
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # the tests run side by side
+
+# A script's background job ignores SIGINT, and nohup SIGHUP. Children would inherit that, but not a handler.
+for _number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [_number])
+    if signal.getsignal(_number) == signal.SIG_IGN:
+        signal.signal(_number, lambda *_: None)
 
 
 @pytest.fixture(scope="session", autouse=True)

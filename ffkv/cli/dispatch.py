@@ -53,7 +53,7 @@ def dispatch(tokens: Sequence[str], interrupted: Callable[[], bool] = lambda: Fa
         if isinstance(error, KeyboardInterrupt) or interrupted():  # inside an import it can become another error
             say(" ".join(["Interrupted.", *getattr(error, "__notes__", ())]))
             return 130
-        say(f"Error: {_explanation(error)}")
+        say("\n".join([f"Error: {_explanation(error)}", *getattr(error, "__notes__", ())]))
         return 2 if isinstance(error, InputError) else 1
     return 0
 

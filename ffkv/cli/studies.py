@@ -85,7 +85,8 @@ def export(
     from ffkv.runs.export import export as write_script
     from ffkv.runs.jobs import paper_job
 
-    write_script(paper_job(case, out, force, iterations=iterations, **changes.keywords()), out, force)
+    with Meter(Path(case).name):
+        write_script(paper_job(case, out, force, iterations=iterations, **changes.keywords()), out, force)
     print(f"Wrote {out / 'main.edp'}. Run it in that folder with: FreeFem++ -nw -v 0 main.edp")
 
 
@@ -95,8 +96,9 @@ def check_gradient(case: o.CaseName, /, *, changes: o.CaseOptions = o.AS_IN_THE_
     from ffkv.runs.jobs import paper_job
     from ffkv.studies.taylor import check_gradient as taylor_tests
 
-    job = paper_job(case, **changes.keywords())
-    table, passed = retrying(lambda: taylor_tests(job))
+    with Meter(Path(case).name):
+        job = paper_job(case, **changes.keywords())
+        table, passed = retrying(lambda: taylor_tests(job))
     print(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
     if not passed:
         raise ComputationError("a derivative failed its Taylor test: its remainder does not fall at order 2")
