@@ -2,8 +2,11 @@ import pytest
 
 import ffkv
 from ffkv.base.errors import FreeFemError, WorkerLostError
+from ffkv.freefem.locate import find_freefem
+from ffkv.freefem.runner import Runner
 from ffkv.geometry.plane import accuracy
 from ffkv.methods.paper.native.engine import run_native
+from ffkv.methods.paper.native.script import SCRIPT, native_files
 from tests.support.paper_runs import COARSE, ENGINES, measured, run, settings
 from tests.support.processes import freefems, leftovers, wrapper
 
@@ -49,3 +52,12 @@ def test_a_script_that_exits_with_zero_midway_has_failed(monkeypatch, tmp_path):
     monkeypatch.setenv("FFKV_FREEFEM", str(wrapper(tmp_path / "FreeFem++", before=edit)))
     with pytest.raises(FreeFemError, match="before the end"):
         run(measured("A1-B1"), COARSE | {"iterations": 1}, "native")
+
+
+def test_a_script_that_stops_early_leaves_no_earlier_ending_in_its_note():
+    files = native_files(measured("A1-B1"), settings(COARSE))
+    with Runner(files[SCRIPT], find_freefem()) as runner:  # without its data files
+        (runner.folder / "stop.txt").write_text("reached the iteration limit\n")
+        with pytest.raises(FreeFemError):
+            runner.run(60)
+        assert (runner.folder / "stop.txt").read_text() == "unfinished\n"
