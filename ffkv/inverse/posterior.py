@@ -125,9 +125,13 @@ class Posterior:
 
     def covariance(self) -> Floats:
         """Of every unknown, held ones too, averaged over the prior variances that the data leave plausible."""
+        return self.with_hyper(np.maximum(self.hyper, self.prior.column("least_for_bands")))._averaged_covariance()
+
+    def _averaged_covariance(self) -> Floats:
         centre, free = self.deviations * self.scaled_mean, self.prior.free
         shifts = _PLAUSIBLE * np.linalg.cholesky(np.linalg.inv(self.hyper_precision)).T
         shifts = shifts[np.abs(shifts @ self.prior.features[free].T).max(axis=1, initial=0) > _NO_EFFECT]
+        shifts = shifts * np.isinf(self.prior.column("least_for_bands"))
         others = [self.with_hyper(self.hyper + shift) for shift in (*shifts, *-shifts)]
         total = np.zeros_like(self.gram)
         for other in (self, *others):

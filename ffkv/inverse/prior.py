@@ -1,6 +1,6 @@
 """Gaussian priors, whose variances hang on a few hyperparameters that the data choose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,10 +23,15 @@ class Hyper:
     spread: float
     least: float = -np.inf
     most: float = np.inf
+    least_for_bands: float = -np.inf
 
     @classmethod
     def fixed(cls, value: float) -> "Hyper":
         return cls(value, value, spread=1e-6)
+
+
+# It takes a departure of about three deviations to hold this variance up.
+_PROBABLY_EXACT = Hyper(first=-2, typical=-10, spread=2.5, most=0, least_for_bands=0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +58,12 @@ class Prior:
             np.ones((len(mean), 1)),
             (Hyper(0, 0, spread, *_LEVELS),),
         )
+
+    @classmethod
+    def probably_exact(cls, mean: Floats, deviation: float) -> "Prior":
+        """The estimate leaves `mean` only as far as the data insist, but its bands allow for all of `deviation`."""
+        prior = cls.plain(mean, deviation)
+        return replace(prior, features=np.ones((len(mean), 1)), hypers=(_PROBABLY_EXACT,))
 
     @classmethod
     def joined(cls, *parts: "Prior") -> "Prior":

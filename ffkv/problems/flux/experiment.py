@@ -90,7 +90,7 @@ class FluxExperiment:
 
     def _judged(self, state: State[Any], residual: Floats, relative: float, gain: float) -> Iterator[Finding]:
         ratio, is_known = np.sqrt(state.misfit), state.point.problem.noise.is_known
-        likeness = np.sum(residual * np.roll(residual, 1, axis=0)) / max(np.sum(residual**2), residual.size / 2)
+        likeness = np.sum(residual * np.roll(residual, 1, axis=0)) / max(float(np.sum(residual**2)), residual.size / 2)
         if ratio > base.POOR_FIT * (1 if is_known else 2):
             why = f"The fit is far worse than the noise explains: its misfit is {ratio:.3g} times the noise."
             yield Finding(UNEXPLAINED, f"{why} {_CAUSES}")

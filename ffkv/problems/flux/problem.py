@@ -76,8 +76,9 @@ class FluxProblem:
 
     def nuisance_prior(self, correlation: float) -> Prior:
         settings = self.pairs.settings
-        doubts = settings.conductivity_tolerance, settings.size_tolerance
-        return Prior.joined(*(Prior.plain(np.zeros(1), doubt / 2) for doubt in doubts))
+        # The shape's prior alone would draw the gain to wherever the curve is smoothest.
+        tolerances = settings.conductivity_tolerance, settings.size_tolerance
+        return Prior.joined(*(Prior.probably_exact(np.zeros(1), tolerance / 2) for tolerance in tolerances))
 
     def refined(self, fit: State[Any]) -> "FluxProblem":
         """Under a thin wall the flux has finer terms than the sensors can carry, and those reach them too."""
