@@ -14,7 +14,8 @@ import numpy as np
 
 from ffkv.base.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of the JSON files
+ARCHIVE_VERSION = 2  # version 1 lacks the data's rows, doubts and baseline, and has another Gauss-Newton checkpoint
 _HEADER = "header.json"
 
 
@@ -29,15 +30,15 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def versioned(text: bytes, path: Path) -> dict[str, Any]:
+def versioned(text: bytes, path: Path, newest: int = FORMAT_VERSION) -> dict[str, Any]:
     """The JSON object in `text`, if this version of ffkv knows its format."""
     values = json.loads(text)
     version = values.get("format_version") if isinstance(values, dict) else None
     if type(version) is not int or version < 1:
         raise ValueError("it has no valid format_version")
-    if version > FORMAT_VERSION:
+    if version > newest:
         raise InputError(
-            f"{path} has format_version {version}, which is newer than the {FORMAT_VERSION} that this ffkv reads. "
+            f"{path} has format_version {version}, which is newer than the {newest} that this ffkv reads. "
             "Upgrade ffkv to use it"
         )
     return values
@@ -47,7 +48,7 @@ def pack(header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
     """An .npz archive of `arrays`, with a JSON header."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps({"format_version": FORMAT_VERSION, **plain(header)}))
+        archive.writestr(zipfile.ZipInfo(_HEADER), json.dumps({"format_version": ARCHIVE_VERSION, **plain(header)}))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)
@@ -58,7 +59,7 @@ def unpack(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     with zipfile.ZipFile(path) as archive:
         if sum(member.file_size for member in archive.infolist()) > 100 * path.stat().st_size:
             raise ValueError("it claims to hold far more than its size")
-        header = versioned(archive.read(_HEADER), path)
+        header = versioned(archive.read(_HEADER), path, ARCHIVE_VERSION)
         return header, {
             name.removesuffix(".npy"): np.lib.format.read_array(io.BytesIO(archive.read(name)), allow_pickle=False)
             for name in archive.namelist()

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 import ffkv
 from ffkv.cli import options as o
-from ffkv.cli.printing import resumable, show_result, show_study
+from ffkv.cli.printing import Meter, resumable, show_result, show_study
 
 
 def run(
@@ -127,7 +127,8 @@ def simulate(
     force: Annotated[bool, Parameter(help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a case's measurements."""
-    table = ffkv.simulate(case, out=out, force=force, **changes.keywords())
+    with Meter(Path(case).name):
+        table = ffkv.simulate(case, out=out, force=force, **changes.keywords())
     print(f"Wrote {len(table)} rows to {out}")
 
 

@@ -2,9 +2,9 @@
 
 import argparse
 
-from tests.benchmarks import accuracy, invert_speed, ktc2023, paper_speed
+from tests.benchmarks import accuracy, coverage, invert_speed, ktc2023, paper_speed
 
-PARTS = {"paper": paper_speed.main, "invert": invert_speed.main, "accuracy": accuracy.main}
+PARTS = {"paper": paper_speed.main, "invert": invert_speed.main, "accuracy": accuracy.main, "coverage": coverage.main}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="make bench ARGS=…", description=__doc__)

@@ -37,7 +37,8 @@ STUDIES = {
 
 def _scored(task):
     run, *arguments = task
-    scores = inversions.scores(*run(*arguments))
+    result, truth = run(*arguments)
+    scores = inversions.scores(result, truth) | {"trusted": result.summary["verdict"] == "trusted"}
     lengths = ("shape_error", "normal_std", "wall_error") if run is _rig else ()
     return scores | {name: scores[name] / PIPE_RADIUS for name in lengths}
 
@@ -58,6 +59,7 @@ def main():
                 "alpha covered": runs["alpha_coverage"].mean(),
                 "normal_std": runs["normal_std"].median(),
                 "worst wall": runs["wall_error"].max(),
+                "trusted": runs["trusted"].mean(),
                 "solves": runs["solves"].median(),
             }
     print("\nGauss-Newton at noise 0.005 unless stated: medians, with lengths in radii")

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.io
+import scipy.ndimage
 import shapely
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -50,6 +51,8 @@ def measure(folder, figure=None):
     print("\nWater-tank recordings, default settings, whole process")
     for truth in sorted(folder.glob("*.truth.mat")):
         name, mask = truth.name.removesuffix(".truth.mat"), scipy.io.loadmat(truth)["truth"]
+        if scipy.ndimage.label(mask > 0)[1] > 1:
+            continue  # ffkv finds one object
         with tempfile.TemporaryDirectory() as out:
             files = [folder / f"{name}.mat", "--electrodes", "ktc2023", "--reference", folder / "ref.mat"]
             usage = whole_process([*FFKV, "invert", *files, "--out", out])
@@ -59,12 +62,12 @@ def measure(folder, figure=None):
         residual = result.summary["fit"]["relative_residual"]
         print(
             f"  {name:10} overlap {runs[name][2]:.3f}   {result.summary['kind']} (truly {KINDS[mask.max()]})   "
-            f"covered {covered(result.boundary, mask):.0%}   residual {residual:.2%} "
+            f"covered {covered(result.boundary, mask):.0%}   residual {residual:.2%}   {result.summary['verdict']} "
             f"{usage.seconds:6.1f} s {usage.megabytes:5.0f} MB"
         )
     if not runs:
         raise SystemExit(f"{folder} has no NAME.truth.mat")
-    print(f"  median overlap {statistics.median(run[2] for run in runs.values()):.3f} (must reach 0.80, aim 0.90)")
+    print(f"  median overlap {statistics.median(run[2] for run in runs.values()):.3f} (must reach 0.88, aim 0.90)")
     if figure:
         _draw(runs, figure)
     return statistics.median(seconds)

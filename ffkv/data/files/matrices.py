@@ -24,7 +24,8 @@ _ROLES = {name.lower(): role for role, others in _SPELLINGS.items() for name in 
 _MOST_ENTRIES = limits.ELECTRODES * limits.PATTERNS
 
 
-def read_matrices(path: Path, rig: Rig) -> Recording:
+def read_matrices(path: Path, rig: Rig, inj_unit: float = 1.0) -> Recording:
+    """`inj_unit` is in amperes, and holds for currents under the challenge's names alone."""
     found, count = _load(path), len(rig.centres)
     currents = _patterns(path, *found["currents"], count)
     probes = _patterns(path, *found["probes"], count) if "probes" in found else np.eye(count)
@@ -42,6 +43,7 @@ def read_matrices(path: Path, rig: Rig) -> Recording:
     if (np.abs(voltages) > limits.MAGNITUDE).any():
         raise InputError(f"{path}: {name} holds an infinite or absurdly large value; mark missing readings with NaN")
     currents = _balanced(path, found["currents"][0], currents)
+    currents = currents * (1 if found["currents"][0].lower() == "currents" else inj_unit)
     if np.array_equal(probes, np.eye(count)):
         return patterns.from_potentials(currents, voltages, rig.dead)
     drive, probe = np.divmod(np.arange(voltages.size), readings)

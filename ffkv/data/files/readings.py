@@ -16,6 +16,7 @@ from ffkv.data.files.reading_tables import read_reading_table
 from ffkv.data.files.table import TableSource
 from ffkv.data.layout import Layout, read_layout, with_dead
 
+_INJ_UNITS = {"ktc2023": 1e-3}  # its files name no unit, but 1.5 A at 1.6 V is no tank of tap water
 _KNOWN_LAYOUTS = {
     "ktc2023": {
         "unit": "m",
@@ -34,11 +35,12 @@ def read_electrode_data(
 ) -> ElectrodeData:
     """`layout` is "ktc2023" or a TOML file. `dead` adds to its dead electrodes, numbered from 1."""
     rig = with_dead(_rig(os.fspath(layout)), dead)
-    recording = _read_recording(source, rig)
+    inj_unit = _INJ_UNITS.get(os.fspath(layout).lower(), 1.0)
+    recording = _read_recording(source, rig, inj_unit)
     notes = doubts = _check_unused(rig, recording)
     if reference is None:
         return ElectrodeData(rig, recording, notes=notes, doubts=doubts)
-    empty = patterns.aligned(_read_recording(reference, rig), recording)
+    empty = patterns.aligned(_read_recording(reference, rig, inj_unit), recording)
     present = ~np.isnan(recording.voltages)
     lacking = int((present & np.isnan(empty.voltages)).sum())
     if present.sum() - lacking < limits.FEWEST_READINGS:
@@ -75,10 +77,10 @@ def _name(source: TableSource) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
 
 
-def _read_recording(source: TableSource, rig: Rig) -> Recording:
+def _read_recording(source: TableSource, rig: Rig, inj_unit: float) -> Recording:
     name = _name(source)
     is_matrices = name.lower().endswith(matrices.SUFFIXES)
-    recording = matrices.read_matrices(Path(name), rig) if is_matrices else read_reading_table(source, rig)
+    recording = matrices.read_matrices(Path(name), rig, inj_unit) if is_matrices else read_reading_table(source, rig)
     present = recording.voltages[~np.isnan(recording.voltages)]
     if len(present) < limits.FEWEST_READINGS:
         raise InputError(

@@ -153,7 +153,7 @@ def test_matrices(tmp_path, layout, save, shaped):
 
 
 TANK = recording(1.5 * neighbours(32, 2)[:, ::2], neighbours(32)[:, :31])
-KTC = {"Inj": TANK.currents, "Mpat": TANK.probes.astype(np.int16), "Uel": TANK.voltages[:, None]}
+KTC = {"Inj": 1000 * TANK.currents, "Mpat": TANK.probes.astype(np.int16), "Uel": TANK.voltages[:, None]}
 
 
 def mat(arrays, compressed=True):
@@ -163,6 +163,7 @@ def mat(arrays, compressed=True):
 
 
 def test_ktc2023(tmp_path):
+    """Its currents are in milliamperes."""
     withheld = np.where(TANK.probe < 2, np.nan, TANK.voltages)
     (tmp_path / "data.mat").write_bytes(mat(KTC | {"Uel": withheld[:, None]}))
     (tmp_path / "ref.mat").write_bytes(
@@ -225,7 +226,7 @@ BAD_MATRICES = {
     "index out of range": (damaged(mat({"Inj": sparse.csc_array(TANK.currents)}, compressed=False), 186), "damaged"),
     "7.3": (b"MATLAB 7.3 MAT-file" + bytes(600), "-v7"),
     "7.3, early": (b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM" + bytes(600), "-v7"),
-    "table": (mat({"Inj": TANK.currents}) + matlab_object("Uel", "table"), "Uel must hold real numbers"),
+    "table": (mat({"Inj": 1000 * TANK.currents}) + matlab_object("Uel", "table"), "Uel must hold real numbers"),
     "objects alone": (mat({}) + matlab_object("when", "datetime"), "only when"),
     "renamed": (b"x,y\n1,2\n", "no .mat file"),
 }
