@@ -14,16 +14,16 @@ from ffkv.base.arrays import Floats
 from ffkv.inverse.point import P
 from ffkv.inverse.posterior import Posterior
 from ffkv.inverse.state import CONVERGED, State
-from ffkv.inverse.trust_region import JITTER, TrustRegion
+from ffkv.inverse.trust_region import TrustRegion
 
 _MOSTLY_SIGNAL = 10  # a misfit that is still falling fast is taken for this many times the noise's variance
 _NEARLY = 4  # times the tolerance: the step that gains this little is the last
-_LOST_IN_THE_MESH = 4 * JITTER  # a predicted reduction that remeshing alone can hide
+_LOST_IN_THE_MESH = 12  # a predicted reduction that the mesh's error alone can hide
 
 
-def begin(point: P, earlier: State[P] | None = None, eager: bool = False) -> State[P]:
+def begin(point: P, earlier: State[P] | None = None) -> State[P]:
     """A state at `point`, which takes over what an `earlier` fit of the same body has learnt."""
-    state = State(point, point.prior.column("first"), *_normal_equations(point), eager)
+    state = State(point, point.prior.column("first"), *_normal_equations(point))
     return state if earlier is None else replace(state, hyper=earlier.hyper, determined=earlier.determined)
 
 
@@ -31,9 +31,8 @@ def step(state: State[P], tolerance: float) -> State[P]:
     """The state after one step, or the same point with `end` set. `tolerance` is in χ²."""
     state = linearised(state)
     variance = _variance_for_a_step(state)
-    tuned = posterior(state, variance).tuned()
+    tuned, is_final = posterior(state, variance).tuned(), variance == state.noise_variance
     region = TrustRegion(state.point, tuned, variance)
-    is_final = variance == state.noise_variance
     remaining = max(region.newton_reduction, _retuning(tuned, state.hyper)) if is_final else np.inf
     state = replace(state, hyper=tuned.hyper, determined=tuned.determined, end="")
     if remaining < tolerance:
@@ -44,9 +43,8 @@ def step(state: State[P], tolerance: float) -> State[P]:
     if not is_final:
         return step(replace(state, falling=False), tolerance)
     # No step gains. That is no failure if what is left to gain is small beside the error bars or the mesh's error.
-    return (
-        replace(after, end=CONVERGED) if region.newton_reduction < max(_LOST_IN_THE_MESH, tuned.determined) else after
-    )
+    is_small = region.newton_reduction < max(_LOST_IN_THE_MESH, tuned.determined)
+    return replace(after, end=CONVERGED) if is_small else after
 
 
 def settle(state: State[P], tolerance: float, steps: int) -> State[P]:
@@ -78,7 +76,8 @@ def _normal_equations(point: P) -> tuple[Floats, Floats]:
 
 
 def _variance_for_a_step(state: State[P]) -> float:
-    if state.eager and state.falling:
+    """Under a thin wall a pit is a large misfit. Taken for noise, it would keep out the detail that explains it."""
+    if state.falling and state.point.has_detail:
         return max(state.noise_variance / _MOSTLY_SIGNAL, state.point.least_misfit)
     return state.noise_variance
 

@@ -29,6 +29,10 @@ class Point(Protocol):
         """JᵀJ, of the free unknowns."""
 
     @property
+    def has_detail(self) -> bool:
+        """Whether the unknowns could explain far more than they do yet."""
+
+    @property
     def least_misfit(self) -> float:
         """The noise's variance is never taken to be less than this; 1 where it is known."""
 

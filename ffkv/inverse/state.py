@@ -19,7 +19,6 @@ class State(Generic[P]):
     hyper: Floats
     gram: Floats  # the normal equations of the free unknowns, where the last step began
     right_side: Floats
-    eager: bool = False  # whether a falling misfit is taken for signal, so that detail comes in early
     trust_radius: float = LARGEST_RADIUS
     damping: float = 0.0
     determined: float = 0.0

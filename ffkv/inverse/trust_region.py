@@ -12,12 +12,10 @@ from ffkv.inverse.point import P, Refusal, squares
 from ffkv.inverse.posterior import Posterior
 from ffkv.inverse.state import LARGEST_RADIUS, State
 
-JITTER = 3.0  # a new mesh alone changes χ² by about this much
 _TRIALS, _SOLVED_TRIALS = 16, 5  # a refused trial costs no solve, so there may be more of those
 # The actual over the predicted reduction: the radius doubles above the first, and halves below the second.
 _GOOD, _POOR = 0.6, 0.25
 _SHRINK = 0.35  # of the length of a step that gained nothing
-_STEER_BELOW, _STEER_FOR = 0.3, 0.4  # likewise shares of the prediction: when to steer, and what that must promise
 _FALLING = 0.7  # of the squared residual before the step
 _RADIUS_SLACK, _DAMPING_ROUNDS = 1.1, 12  # each round costs a factorisation, so the radius is met only roughly
 _CORRECTIONS = 2
@@ -39,13 +37,13 @@ class TrustRegion(Generic[P]):
         """The state after the first trial that gains, or the same one with `end` set."""
         radius, solved, refusal = state.trust_radius, 0, ""
         for _ in range(_TRIALS):
-            move, factor, damping = self._damped(radius)
-            predicted, length = self._predicted(move), self._length(move)
-            actual, trial = self._tried(move, factor)
+            plain, factor, damping = self._damped(radius)
+            predicted, length, move = self._predicted(plain), self._length(plain), self._corrected(plain, factor)
+            trial = self._point.moved(self._vector(move))
             if isinstance(trial, Refusal):
                 refusal, radius = trial, length / 2
                 continue
-            if actual > 0 or (predicted < JITTER and actual > -JITTER):
+            if (actual := self._objective(self._point.residual, 0 * move) - self._objective(trial.residual, move)) > 0:
                 return replace(
                     state,
                     point=trial,
@@ -55,7 +53,7 @@ class TrustRegion(Generic[P]):
                     end=refusal if predicted < tolerance else "",
                 )
             solved, radius = solved + 1, _SHRINK * length
-            if solved == _SOLVED_TRIALS or predicted < JITTER:
+            if solved == _SOLVED_TRIALS or predicted < tolerance:
                 break
         return replace(state, end=refusal or "no step improves the fit")
 
@@ -68,18 +66,11 @@ class TrustRegion(Generic[P]):
         vector[self._free] += self._deviations * move
         return vector
 
-    def _change(self, move: Floats) -> Floats:
-        """Of the residual, to first order."""
-        return self._point.jacobian @ (self._vector(move) - self._point.vector)
-
     def _length(self, move: Floats) -> float:
         return float(np.sqrt(move @ self._metric @ move))
 
     def _predicted(self, move: Floats) -> float:
         return float(move @ self._hessian @ (2 * self._newton - move))
-
-    def _reduction(self, residual: Floats, move: Floats) -> float:
-        return self._objective(self._point.residual, 0 * move) - self._objective(residual, move)
 
     def _objective(self, residual: Floats, move: Floats) -> float:
         penalty = self._point.penalty(self._vector(move))
@@ -98,39 +89,19 @@ class TrustRegion(Generic[P]):
             damping += (length / radius - 1) * length**2 / (slope @ cho_solve(factor, slope, check_finite=False))
         return move, factor, float(damping)
 
-    def _undoing(self, unforeseen: Floats, factor: Factor) -> Floats:
-        """The move that makes up for an `unforeseen` change of the residual."""
-        gradient = self._deviations * (unforeseen @ self._point.jacobian)[self._free]
-        return -cho_solve(factor, gradient / self._variance, check_finite=False)
-
     def _corrected(self, plain: Floats, factor: Factor) -> Floats:
         """The `plain` move, less what it would do at second order. That lets the steps be far longer."""
         move = plain
         for _ in range(_CORRECTIONS):
-            correction = self._undoing(self._point.second_order(self._vector(move)), factor)
+            gradient = (self._point.second_order(self._vector(move)) @ self._point.jacobian)[self._free]
+            correction = -cho_solve(factor, self._deviations * gradient / self._variance, check_finite=False)
             if not np.linalg.norm(self._deviations * correction) < np.linalg.norm(self._deviations * plain):
                 break
             move = plain + correction
         return move
 
-    def _tried(self, plain: Floats, factor: Factor) -> tuple[float, P | Refusal]:
-        """The actual reduction, and the trial. A poor trial shows how the valley bends, and is steered back into it."""
-        move, predicted = self._corrected(plain, factor), self._predicted(plain)
-        trial = self._point.moved(self._vector(move))
-        if isinstance(trial, Refusal):
-            return -np.inf, trial
-        actual = self._reduction(trial.residual, move)
-        if actual < _STEER_BELOW * predicted - JITTER:
-            steered = plain + self._undoing(trial.residual - self._point.residual - self._change(move), factor)
-            foreseen = self._reduction(trial.residual + self._change(steered - move), steered)
-            if foreseen > _STEER_FOR * predicted and self._length(steered - move) < self._length(plain):
-                second = self._point.moved(self._vector(steered))
-                if not isinstance(second, Refusal) and (better := self._reduction(second.residual, steered)) > actual:
-                    return better, second
-        return actual, trial
-
 
 def _next_radius(radius: float, length: float, actual: float, predicted: float) -> float:
-    if actual > _GOOD * predicted - JITTER:
+    if actual > _GOOD * predicted:
         return min(max(2 * length, radius), LARGEST_RADIUS)
     return min(length if actual > _POOR * predicted else length / 2, LARGEST_RADIUS)

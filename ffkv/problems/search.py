@@ -31,7 +31,6 @@ _BARE_STEEL = 1e-4  # under a thin wall, even an α of 0.1 changes the data seve
 _ELLIPSE_STEPS = 12
 # An ellipse that cannot explain the data drifts to a small hole with a huge α for the last few per cent.
 _UNEXPLAINED, _WORTHWHILE = 3, 0.04
-_SIZE_PREFERENCE = 0.25  # a hole shrinks more easily than it grows
 
 
 def _middle(outer: Floats) -> list[Series]:
@@ -89,8 +88,3 @@ def size_effect(fit: Fit) -> float:
     """What doubling each hole's radius would add to the squared residual, to first order."""
     growth = [hole.growth for hole in fit.point.shapes]
     return fit.effect_of(np.concatenate([*growth, np.zeros_like(fit.point.nuisance)]))
-
-
-def promise(fit: Fit) -> float:
-    """Lower is better. Of two fits alike, the larger hole is the safer start."""
-    return squares(fit.point) / max(hole.series.radius for hole in fit.point.shapes) ** _SIZE_PREFERENCE

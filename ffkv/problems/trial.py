@@ -61,8 +61,8 @@ class Trial(Generic[S]):
 
     @cached_property
     def prior(self) -> Prior:
-        own = (shape.prior(self.correlation) for shape in self.shapes)
-        return Prior.joined(*own, self.problem.nuisance_prior(self.correlation))
+        own = (shape.prior() for shape in self.shapes)
+        return Prior.joined(*own, self.problem.nuisance_prior())
 
     @cached_property
     def by_nodes(self) -> Floats:
@@ -79,6 +79,10 @@ class Trial(Generic[S]):
     @cached_property
     def gram(self) -> Floats:
         return (self.jacobian.T @ self.jacobian)[np.ix_(self.prior.free, self.prior.free)]
+
+    @property
+    def has_detail(self) -> bool:
+        return any(shape.has_detail for shape in self.shapes)
 
     @property
     def least_misfit(self) -> float:
@@ -108,8 +112,7 @@ class Trial(Generic[S]):
 
     @cached_property
     def _next_correlation(self) -> float | None:
-        has_detail = any(shape.has_detail for shape in self.shapes)
-        return self.problem.correlation(self.leftover, has_hole=True) if has_detail else None
+        return self.problem.correlation(self.leftover, has_hole=True) if self.has_detail else None
 
     def leftover(self) -> Floats:
         """The residual, less all that `freedom` could explain."""

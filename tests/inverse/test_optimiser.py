@@ -19,6 +19,7 @@ class Valley:
 
     prior = Prior.joined(Prior.plain(np.zeros(2), 3.0), Prior.plain(np.zeros(1), 0))
     least_misfit = correlation = 1.0
+    has_detail = False
     step_metric = np.diag([1.0, 4.0, 1.0])
 
     @property

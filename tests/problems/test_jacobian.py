@@ -25,7 +25,7 @@ SETTINGS = Settings(gauss_newton={"h": 0.035})
 def point_of(problem, nuisance=None, known_alpha=None):
     hole = Hole(SERIES, Beliefs(SETTINGS.gauss_newton, known_alpha=known_alpha))
     return evaluate(
-        replace(problem, fine=True), (hole,), problem.nuisance_prior(1).mean if nuisance is None else nuisance
+        replace(problem, fine=True), (hole,), problem.nuisance_prior().mean if nuisance is None else nuisance
     )
 
 

@@ -10,12 +10,12 @@ from ffkv.shapes.hole.series import Series
 BELIEFS = Beliefs(GaussNewtonSettings())
 
 
-@pytest.mark.parametrize(("alpha", "side"), [(0.5, -1), (4, 0), (40, 1)])
-def test_systematic_errors_pull_a_clear_kind_towards_the_ideal(alpha, side):
-    hole = Hole(Series.circle([0, 0], 0.25, alpha), BELIEFS)
-    assert hole.prior(1).mean[-1] == 0
-    mean = hole.prior(30).mean[-1]
-    assert mean == 0 if side == 0 else side * (mean + np.log(0.25)) > 4
+def test_systematic_errors_keep_the_curve_further_from_a_cusp():
+    round_, pinched = (
+        Hole(Series(np.array([0, 0.3, 0, term, 0], dtype=complex), np.zeros(1)), BELIEFS) for term in (0, 0.1)
+    )
+    usual, systematic = (np.sum(pinched.penalty(each) ** 2 - round_.penalty(each) ** 2) for each in (1, 30))
+    assert 0 < usual < 1 and systematic > 50
 
 
 @pytest.mark.parametrize(

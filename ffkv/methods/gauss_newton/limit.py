@@ -16,7 +16,7 @@ from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
 from ffkv.problems.search import Fit
 from ffkv.problems.trial import Trial
-from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, CLEAR_KIND, LOG_ALPHA_DEVIATION, SYSTEMATIC
+from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, CLEAR_KIND, LOG_ALPHA_DEVIATION
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import GRID, Series
 
@@ -33,7 +33,7 @@ _RULED_OUT = 9  # in χ², beyond that price
 def next_start(fits: tuple[Fit, ...]) -> tuple[Hole, ...]:
     """Where to fit next, after these; nowhere if the valley is known."""
     first, (hole,), (latest,) = fits[0], fits[0].point.shapes, fits[-1].point.shapes
-    if hole.beliefs.hold_boundary or first.point.correlation > SYSTEMATIC or _std(first, "log_alpha") < _WELL_KNOWN:
+    if hole.beliefs.hold_boundary or _std(first, "log_alpha") < _WELL_KNOWN:
         return ()
     if len(fits) == 1 and hole.contrast > _CONDUCTS:
         return (replace(_with_alpha(hole, _IDEAL), is_ideal=True),)
@@ -48,7 +48,7 @@ def begun(point: Trial[Hole], earlier: Fit) -> Fit:
     """With α's detail forgotten, so that the curve must explain the pits first."""
     hyper, of_alpha = earlier.hyper.copy(), slice(ALPHA_LEVEL, 2 * ALPHA_LEVEL)
     hyper[of_alpha] = point.prior.column("first")[of_alpha]
-    return optimiser.begin(point, replace(earlier, hyper=hyper), eager=True)
+    return optimiser.begin(point, replace(earlier, hyper=hyper))
 
 
 def allowed(fits: tuple[Fit, ...]) -> list[Fit]:
@@ -66,7 +66,7 @@ def alpha_bound(fits: tuple[Fit, ...], radius: float) -> dict[str, Any] | None:
     (hole,), std = fits[-1].point.shapes, _std(fits[-1], "log_alpha")
     is_one_sided = fits[0].point.shapes[0].is_ideal or std > _ONE_SIDED
     contrast = fits[0].point.shapes[0].contrast
-    if abs(contrast) < CLEAR_KIND or fits[0].point.correlation > SYSTEMATIC or not is_one_sided:
+    if abs(contrast) < CLEAR_KIND or not is_one_sided:
         return None
     # The data are linear in α, or in 1/α, and the bound is theirs alone.
     factor = 1 + 2 / np.sqrt(max(std**-2 - LOG_ALPHA_DEVIATION**-2, LOG_ALPHA_DEVIATION**-4))

@@ -43,11 +43,11 @@ class Strategy:
 
     def _start_on(self, problem: Problem, given: Series | None, certain: bool, screenings: int = 0) -> Progress:
         certain = certain or self._beliefs.hold_boundary
-        without_hole: Trial[Hole] = _usable(evaluate(problem, (), problem.nuisance_prior(1).mean))
+        without_hole: Trial[Hole] = _usable(evaluate(problem, (), problem.nuisance_prior().mean))
         solid = optimiser.settle(optimiser.begin(without_hole), _SOLID_TOLERANCE, _SOLID_STEPS)
         solid = replace(solid, end=solid.end or CONVERGED)
         fits = {} if certain else self._first_fits(solid)
-        ranked = sorted(fits, key=lambda guess: search.promise(fits[guess]))
+        ranked = sorted(fits, key=lambda guess: squares(fits[guess].point))
         others = (*ranked, *(guess for guess in search.GUESSES if fits and guess not in fits))
         if not (certain or any(_shows_a_hole(solid, fit) for fit in fits.values())) and problem.leaves_only_noise(
             solid
@@ -61,7 +61,7 @@ class Strategy:
             first = evaluate(problem, (detail.usual(Hole(given, self._beliefs), fine=False),), nuisance)
         else:
             first, others = _freed(fits[ranked[0]]) if ranked else "no first guess could be meshed", others[1:]
-        state = _begun(_usable(first))
+        state = optimiser.begin(_usable(first))
         if verdict(problem.findings) == UNEXPLAINED:  # no fit can then be believed
             return Progress(replace(state, end=NOTHING_FITS), state.point.shapes, solid, (), finished=True)
         return Progress(state, state.point.shapes, solid, others, certain=certain, screenings=screenings)
@@ -124,7 +124,9 @@ class Strategy:
             fit = search.fitted_ellipse(guess, progress.solid, self._beliefs)
             if fit and isinstance(first := _freed(fit), Trial):
                 others = progress.other_guesses[index + 1 :]
-                return progress.at_stage(_begun(first), best=best, other_guesses=others, attempt=progress.attempt + 1)
+                return progress.at_stage(
+                    optimiser.begin(first), best=best, other_guesses=others, attempt=progress.attempt + 1
+                )
         progress = replace(progress, best=None)
         if not shows_a_hole:
             return replace(progress, state=progress.solid, rivals=(best,), finished=True)
@@ -132,7 +134,7 @@ class Strategy:
         point = evaluate(best.point.problem.refined(best), holes, best.point.nuisance, best.point.correlation)
         if isinstance(point, Refusal):
             return replace(progress, state=replace(best, end=point), finished=True)
-        return progress.at_stage(_begun(point, best), fine=True)
+        return progress.at_stage(optimiser.begin(point, best), fine=True)
 
     def _after_fine(self, progress: Progress) -> Progress:
         state, point = progress.state, progress.state.point
@@ -145,7 +147,7 @@ class Strategy:
         if not progress.rivals:
             is_finer = is_longer or problem is not point.problem
             if is_finer and isinstance(finer := evaluate(problem, holes, point.nuisance, point.correlation), Trial):
-                return progress.at_stage(_begun(finer, state))
+                return progress.at_stage(optimiser.begin(finer, state))
             if again := self._screened(progress, state):
                 return again
         fits = (*progress.rivals, state)
@@ -178,10 +180,6 @@ def _freed(fit: Fit) -> Trial[Hole] | Refusal:
     """An ellipse's fit, as the start of a longer series."""
     holes = tuple(detail.usual(hole, fine=False) for hole in fit.point.shapes)
     return evaluate(fit.point.problem, holes, fit.point.nuisance, fit.point.correlation)
-
-
-def _begun(point: Trial[Hole], earlier: Fit | None = None) -> Fit:
-    return optimiser.begin(point, earlier, eager=any(hole.has_detail for hole in point.shapes))
 
 
 def _unmeshed(holes: Iterable[Hole]) -> tuple[Hole, ...]:

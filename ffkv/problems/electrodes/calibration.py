@@ -62,7 +62,7 @@ def fitted(scaled: Scaled, readings: Floats, bore: Series | None = None) -> Fit:
     held = Beliefs(scaled.setup.settings, hold_boundary=True)
     bodies = [(Hole(replace(bore, log_alpha=np.log([alpha])), held),) for alpha in _BORE_ALPHAS] if bore else [()]
     problems = [uncalibrated(free, readings, holes) for holes in bodies]
-    trials = [evaluate(each, holes, each.nuisance_prior(1).mean) for each, holes in zip(problems, bodies, strict=True)]
+    trials = [evaluate(each, holes, each.nuisance_prior().mean) for each, holes in zip(problems, bodies, strict=True)]
     points = [trial for trial in trials if isinstance(trial, Trial)]
     if not points:
         raise ComputationError(f"the reference cannot be modelled: {trials[0]}")

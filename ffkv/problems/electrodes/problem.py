@@ -56,7 +56,7 @@ class ElectrodeProblem:
     def nuisance_names(self) -> list[str]:
         return [*self.scaled.calibration(self.expected).names, "gain_share", SIZE]
 
-    def nuisance_prior(self, correlation: float) -> Prior:
+    def nuisance_prior(self) -> Prior:
         settings, calibrated = self.scaled.setup.settings, self.model_errors is not None
         tolerance = settings.conductivity_tolerance if self.believes_conductivity else None
         return Prior.joined(

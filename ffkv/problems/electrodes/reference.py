@@ -101,7 +101,7 @@ def _may_have_a_hole(scaled: Scaled, fit: Fit, solid: Floats) -> bool:
 def _with_a_hole(scaled: Scaled, solid: Fit) -> Fit | None:
     """The reference's fit with an ellipse, if that is far better than without."""
     problem = calibration.uncalibrated(scaled, scaled.plain)
-    start: Trial[Hole] | Refusal = evaluate(problem, (), problem.nuisance_prior(1).mean)
+    start: Trial[Hole] | Refusal = evaluate(problem, (), problem.nuisance_prior().mean)
     if not isinstance(start, Trial):
         return None
     for guess in search.GUESSES:

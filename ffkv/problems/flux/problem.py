@@ -74,7 +74,7 @@ class FluxProblem:
     def nuisance_names(self) -> list[str]:
         return ["gain", SIZE]
 
-    def nuisance_prior(self, correlation: float) -> Prior:
+    def nuisance_prior(self) -> Prior:
         settings = self.pairs.settings
         # The shape's prior alone would draw the gain to wherever the curve is smoothest.
         tolerances = settings.conductivity_tolerance, settings.size_tolerance

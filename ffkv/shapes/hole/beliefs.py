@@ -12,11 +12,11 @@ from ffkv.settings.gauss_newton import GaussNewtonSettings
 from ffkv.shapes.hole.series import Series
 
 # A term's log variance is level − 2 power log(order) − 2 rate order: rough curves have a low power, analytic
-# ones a positive rate. The level starts low, so that detail comes in only as the fit earns it.
-_SHAPE_HYPERS = (Hyper(-9, -5, 3), Hyper(4, 4, 1.5, least=1.5), Hyper(0, 0, 0.5, least=0))
+# ones a positive rate. The level starts low, so that detail comes in only as the fit earns it. Below a power
+# of 2 the curve would have no tangent, and the fit then spreads a narrow pit out instead of slowing down in it.
+_SHAPE_HYPERS = (Hyper(-9, -5, 3), Hyper(4, 4, 1.5, least=2), Hyper(0, 0, 0.5, least=0))
 _ALPHA_HYPERS = (Hyper(-8, -3, 3), Hyper(3, 3, 1.5, least=0.5), Hyper(0, 0, 0.5, least=0))
 SHAPE_LEVEL, ALPHA_LEVEL = 0, len(_SHAPE_HYPERS)  # places among a hole's hyperparameters
-_ELONGATION = 0.2  # of the radius: an ellipse of the search stays roundish unless the data insist
 _RADIUS_DOUBT = 0.05  # of a radius that is believed
 LOG_ALPHA_DEVIATION = 3.0  # of its mean: α r from 0.002 to 400 is within two of these
 
@@ -24,7 +24,6 @@ LARGEST_LOG_ALPHA = 14.0  # past it, the hole is ideal to the solver's last digi
 IDEAL_ALPHAS = 1e-6, 1e6  # just inside that, and stand for any given α beyond them
 SYSTEMATIC = 5.0  # the correlation past which the data's errors can pass for fine detail
 CLEAR_KIND = np.log(2)  # of |log αr|: past it, a hole insulates or conducts
-_IDEAL_KIND, _IDEAL_DOUBT = 4.5, 0.7  # likewise: past the first, the data hardly change
 
 
 @dataclass(frozen=True)
@@ -34,8 +33,8 @@ class Beliefs:
     known_alpha: Callable[[Floats], Floats] | None = None  # at points of the frame
     believed_radius: float | None = None  # the start's, where the inputs cannot tell the hole's size
 
-    def prior(self, series: Series, correlation: float, hold_alpha: bool) -> Prior:
-        return Prior.joined(self._shape_prior(series), self._alpha_prior(series, correlation > SYSTEMATIC, hold_alpha))
+    def prior(self, series: Series, hold_alpha: bool) -> Prior:
+        return Prior.joined(self._shape_prior(series), self._alpha_prior(series, hold_alpha))
 
     def _shape_prior(self, series: Series) -> Prior:
         k = np.tile(shape_orders(series.modes), 2)
@@ -46,7 +45,6 @@ class Beliefs:
         base = np.where(place_and_size, 0.0, 2 * np.log(series.radius))
         features[place_and_size] = 0
         if series.modes == 1:  # an ellipse, as the search for a start uses
-            base[k == -1] += 2 * np.log(_ELONGATION)
             features[:] = 0
         radius, phase = np.flatnonzero(k == 1)
         base[phase] = -np.inf  # a real z₁ fixes where the parameter starts
@@ -57,15 +55,11 @@ class Beliefs:
             base[:] = -np.inf
         return Prior(mean, base, features, _hypers(_SHAPE_HYPERS, self.settings.shape_weight))
 
-    def _alpha_prior(self, series: Series, systematic: bool, held: bool) -> Prior:
+    def _alpha_prior(self, series: Series, held: bool) -> Prior:
         k = wave_orders(series.alpha_modes)
         order = np.maximum(k, 1)
         features = np.column_stack([k > 0, -2 * np.log(order), -2 * (order - 1)])
         mean, base = np.zeros(len(k)), np.where(k == 0, 2 * np.log(LOG_ALPHA_DEVIATION), 0.0)
-        contrast = series.log_alpha[0] + np.log(series.radius)
-        if systematic and CLEAR_KIND < abs(contrast) < _IDEAL_KIND + 2 * _IDEAL_DOUBT and not self.hold_boundary:
-            # A larger hole of less contrast gives nearly the same data, and systematic errors would decide.
-            mean[0], base[0] = np.sign(contrast) * _IDEAL_KIND - np.log(series.radius), 2 * np.log(_IDEAL_DOUBT)
         if held or self.known_alpha:
             base[:] = -np.inf
         return Prior(mean, base, features, _hypers(_ALPHA_HYPERS, self.settings.alpha_weight))

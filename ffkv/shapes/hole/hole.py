@@ -36,7 +36,7 @@ class Hole:
     series: Series
     beliefs: Beliefs
     nodes: meshing.Nodes | None = None
-    is_ideal: bool = False  # whether α is held where it is, at a conductor's limit
+    is_ideal: bool = False  # whether α is held where it is, at an insulator's or a conductor's limit
 
     @property
     def vector(self) -> Floats:
@@ -79,8 +79,8 @@ class Hole:
         slope = np.log(known(as_points(z + outward)) / known(as_points(z))) / _NORMAL_STEP
         return moves, slope[:, None] * moves
 
-    def prior(self, correlation: float) -> Prior:
-        return self.beliefs.prior(self.series, correlation, self.is_ideal)
+    def prior(self) -> Prior:
+        return self.beliefs.prior(self.series, self.is_ideal)
 
     def penalty(self, correlation: float) -> Floats:
         """Residuals that grow where the parameter nearly stops, as it does at a cusp."""
