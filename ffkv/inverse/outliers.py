@@ -32,7 +32,7 @@ def find(residual: Floats, freedom: Floats, groups: Sequence[Ints], least_scale:
     while True:
         members = [group[fit.kept[group]] for group in groups]
         gains = np.array([fit.gain_without(group) / max(len(group), 1) for group in members])
-        if len(gains) and gains.max() > (_GROUP * least_scale) ** 2:
+        if len(gains) and gains.max() > (_GROUP * least_scale) ** 2 and len(members[gains.argmax()]) < fit.kept.sum():
             group, rest = members[gains.argmax()], fit.without(members[gains.argmax()])
             # A group is blamed only if no single datum in it would do nearly as well.
             is_joint = gains.max() * len(group) > 2 * fit.surprises[group].max() ** 2
@@ -43,9 +43,9 @@ def find(residual: Floats, freedom: Floats, groups: Sequence[Ints], least_scale:
         worst = np.flatnonzero(fit.surprises > max(fit.surprises.max() / 2, SINGLE * least_scale))
         if len(worst) and fit.leverages[worst].max() > _BENDING:  # it makes its neighbours look bad too
             worst = worst[[fit.surprises[worst].argmax()]]
-        if not len(worst) or (rest := fit.without(worst)).kept.mean() <= 1 - _MOST:
+        if not len(worst) or fit.kept.sum() - len(worst) <= (1 - _MOST) * len(residual):
             break
-        if not len(worst := worst[fit.surprises[worst] > SINGLE * rest.scale]):
+        if not len(worst := worst[fit.surprises[worst] > SINGLE * fit.without(worst).scale]):
             break
         found.singles.extend(worst.tolist())
         fit = fit.without(worst)

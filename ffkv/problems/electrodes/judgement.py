@@ -32,7 +32,7 @@ def judged(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
     if state.end:  # a fit that was cut short says nothing of the data
         yield from _of_the_misfit(state, solid)
         yield from _of_the_conductivity(state)
-        yield from _of_the_scale(state)
+        yield from of_the_scale(state)
     yield from _of_mirror_images(state)
 
 
@@ -104,14 +104,16 @@ def _of_the_conductivity(state: State[Any]) -> Iterator[Finding]:
     other = "stated" if problem.model_errors is None else "earlier"
     what = f"The readings need a conductivity {ratio:.3g} times the {other} one."
     remedy = "If the conductivity can really differ so much, say so with --conductivity-tolerance."
-    if ratio < 1 and (not has_hole or np.log(ratio) < -2 * max(allowed, _LARGE_DRIFT)):
+    is_far = abs(np.log(ratio)) > 2 * max(allowed, _LARGE_DRIFT)
+    if ratio < 1 and (is_far or not has_hole):
         why = "An even loss of wall on a long pipe does just that, and a plane model cannot describe it."
         yield Finding(UNEXPLAINED, f"{what} {why} {remedy}")
     else:
-        yield Finding(DOUBTFUL, f"{what} Check the currents, the units and the temperature. {remedy}")
+        check = "Check the currents, the units and the temperature."
+        yield Finding(UNEXPLAINED if is_far else DOUBTFUL, f"{what} {check} {remedy}")
 
 
-def _of_the_scale(state: State[Any]) -> Iterator[Finding]:
+def of_the_scale(state: State[Any]) -> Iterator[Finding]:
     """Readings across a thin wall tell only its product with the conductivity."""
     point, place = state.point, state.point.names.index("conductivity")
     if not point.shapes or point.problem.believes_conductivity:

@@ -66,11 +66,9 @@ def _log_gains(reference: Comparison) -> tuple[Floats, float]:
 
 def _reciprocity_error(reference: Comparison) -> float:
     """Each reading's log error, from those that are the same in every body. 0 if there are none."""
-    random = np.random.default_rng(0).normal(size=(2, *reference.resistance.shape))
-    one, other = (reference.recording.predicted(each + each.T)[reference.judged] for each in random)
-    order = np.argsort(one / other)  # twins have the same ratio in any two bodies
-    twins = np.isclose(np.diff((one / other)[order]), 0, atol=1e-9) & reference.is_clear[order][1:]
-    ratios = np.diff(np.log(np.abs(reference.measured / other)[order] + 1e-300))[twins]
+    first, second, factors = reference.twins
+    sizes = np.log(np.abs([reference.measured[first], reference.measured[second] * factors]) + 1e-300)
+    ratios = (sizes[0] - sizes[1])[reference.is_clear[first]]
     return float(np.sqrt(np.sum(ratios**2) / max(2 * len(ratios), 1)))
 
 

@@ -10,7 +10,7 @@ from ffkv.inverse import optimiser
 from ffkv.inverse.point import Refusal, squares
 from ffkv.problems import search
 from ffkv.problems.base import OFF_TOLERANCE
-from ffkv.problems.electrodes import calibration, faults, mismatch, wiring
+from ffkv.problems.electrodes import calibration, faults, judgement, mismatch, wiring
 from ffkv.problems.electrodes.problem import ElectrodeProblem
 from ffkv.problems.electrodes.scaled import WHITE, Scaled
 from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
@@ -53,7 +53,9 @@ def calibrated(scaled: Scaled, solid: Floats, findings: list[Finding]) -> tuple[
     if bore is None and (exchanged := _exchanged(scaled, fit, solid)):
         (scaled, fit), findings = exchanged, [*findings, Finding(DOUBTFUL, _EXCHANGED)]
     elif bore is None and _may_have_a_hole(scaled, fit, solid) and (holed := _with_a_hole(scaled, fit)):
-        fit, findings = holed, [*findings, Finding(DOUBTFUL, _HAS_A_HOLE)]
+        # The recording's fit takes this one's conductivity for granted, so no doubt about it may be left.
+        unscaled = [replace(finding, verdict=UNEXPLAINED) for finding in judgement.of_the_scale(holed)]
+        fit, findings = holed, [*findings, Finding(DOUBTFUL, _HAS_A_HOLE), *unscaled]
     elif not _fits(scaled, fit):
         comparison = wiring.compared(scaled.data, _reference(scaled), solid)
         if bore is None and (levelled := mismatch.without_gains(scaled.data, comparison)):

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ffkv.base.arrays import Bools, Floats
+from ffkv.base.arrays import Bools, Floats, Ints
 from ffkv.data import patterns
 from ffkv.data.electrodes import ElectrodeData, Recording
 from ffkv.problems.electrodes import faults
@@ -24,6 +24,7 @@ _SOME_SIGNS = 0.01  # a share of wrong signs that is worth explaining
 _SOME_GAP = 1e-3  # likewise a mean squared gap, which is readings some 6% off
 _LOCAL = 0.02  # the median gap over the mean
 _ONE_OF_SEVERAL, _EXPLAINED = 0.85, 0.3  # of the gap: what each swap may leave, and what all together may
+_UNRECIPROCAL, _BESIDE_THE_REST = 0.03, 10  # an electrode's median gap between twins, and that over the others'
 _MOST_SWAPS, _MOST_BLAMED = 4, 6
 _SIDES = {("currents", "probes"): "leads", ("probes",): "voltage leads", ("currents",): "current leads"}
 
@@ -63,6 +64,15 @@ class Comparison:
     def wrong_signs(self) -> float:
         return float(np.mean((self.measured * self.expected < 0) & self.is_clear))
 
+    @cached_property
+    def twins(self) -> tuple[Ints, Ints, Floats]:
+        """Pairs of judged readings that reciprocity makes alike in every body, and the first over the second."""
+        random = np.random.default_rng(0).normal(size=(2, *self.resistance.shape))
+        one, other = (self.recording.predicted(each + each.T)[self.judged] for each in random)
+        order = np.argsort(one / other)  # twins have the same ratio in any two bodies
+        found = np.flatnonzero(np.isclose(np.diff((one / other)[order]), 0, atol=1e-9))
+        return order[found], order[found + 1], other[order[found]] / other[order[found + 1]]
+
     def uses(self, side: str) -> Bools:
         """(electrode, judged reading)"""
         which = self.recording.drive if side == "currents" else self.recording.probe
@@ -80,7 +90,7 @@ def compared(data: ElectrodeData, recording: Recording, resistance: Floats) -> C
 
 def mended(data: ElectrodeData, solid: Floats) -> tuple[ElectrodeData, list[Finding]]:
     findings = []
-    for mend in (_without_silent_electrodes, _with_signs, _with_leads_in_place):
+    for mend in (_without_silent_electrodes, _with_signs, _with_leads_in_place, _without_unreciprocal_electrodes):
         data, found = mend(data, solid)
         findings += found
     return data, findings
@@ -107,6 +117,32 @@ def _without_silent_electrodes(data: ElectrodeData, solid: Floats) -> tuple[Elec
     electrodes = tuple(sorted(found))
     warning = f"Left out: readings on {named('electrode', electrodes)}, dead or stuck: they are zero or all the same."
     return faults.without(data, np.flatnonzero(readings)), [Finding(DOUBTFUL, warning, electrodes=electrodes)]
+
+
+def _without_unreciprocal_electrodes(data: ElectrodeData, solid: Floats) -> tuple[ElectrodeData, list[Finding]]:
+    """Such a one can be so far off that no fit comes near enough to show it."""
+    findings = []
+    for name, recording in _files(data).items():
+        comparison = compared(data, recording, solid)
+        (first, second, ratios), values = comparison.twins, comparison.measured
+        sizes = np.abs(values[first]) + np.abs(values[second] * ratios) + _WEAK * np.median(np.abs(values))
+        gaps = np.abs(values[first] - values[second] * ratios) / sizes
+        uses = (comparison.uses("probes") | comparison.uses("currents"))[:, first]
+        medians = [np.median(gaps[own]) if 2 < own.sum() < len(own) / 2 else 0 for own in uses]
+        worst = int(np.argmax(medians))
+        if medians[worst] > _UNRECIPROCAL and medians[worst] > _BESIDE_THE_REST * np.quantile(
+            gaps[~uses[worst]], _NEARLY_ALL
+        ):
+            everything = replace(comparison, judged=np.ones_like(comparison.judged))
+            data = faults.without(
+                data, np.flatnonzero((everything.uses("probes") | everything.uses("currents"))[worst])
+            )
+            warning = (
+                f"Left out: readings on electrode {worst + 1}, which in the {name} change when drive and probe change "
+                "places, as no body's do. Check the contact and the lead."
+            )
+            findings.append(Finding(DOUBTFUL, warning, electrodes=(worst + 1,)))
+    return data, findings
 
 
 def _with_signs(data: ElectrodeData, solid: Floats) -> tuple[ElectrodeData, list[Finding]]:

@@ -9,6 +9,8 @@ from ffkv.problems.flux.noise import Sensors
 MOST_FAULTY = 0.25  # of the sensors
 _VARIED = 0.05  # of the largest value: sensors that read alike by nature are not stuck
 _FEWEST_PAIRS = 3  # two values can agree by symmetry
+_RECIPROCAL_PAIRS = 5  # with fewer, any sensor explains most of the asymmetry
+_ALONE = 0.85  # of it
 _EXACT = 1e-4  # relative: a voltage that is off by less does no harm
 _ROUGH = 0.02  # relative: voltages that a smooth series follows no better have true steps
 
@@ -37,6 +39,19 @@ def wrong_voltages(sensors: Sensors, f: Floats, modes: int) -> Ints:
         is_lone = not np.isin(np.add(singles, 1) % len(f), singles).any()
         found |= set(singles) if is_lone and np.abs(left).max() < _ROUGH else set()
     return np.array(sorted(found), dtype=int)
+
+
+def unreciprocal(sensors: Sensors, f: Floats, g: Floats) -> Ints:
+    """The one sensor, if any, whose fluxes alone keep ∫ fⱼ gₖ from being ∫ fₖ gⱼ, as it is in every body.
+
+    A narrow pit under a sensor does much the same, so this is only for data that no fit explains.
+    """
+    if f.shape[1] < _RECIPROCAL_PAIRS:
+        return np.empty(0, dtype=int)
+    powers = (f.T * (sensors.gaps + np.roll(sensors.gaps, 1))) @ g
+    skew = powers - powers.T
+    shares = 2 * np.sum((f @ skew) ** 2, axis=1) / (np.sum(f**2, axis=1) * np.sum(skew**2) + 1e-300)
+    return np.flatnonzero((shares == shares.max()) & (shares > _ALONE))[:1]
 
 
 def outlying(residual: Floats, freedom: Floats, least_scale: float) -> Ints:

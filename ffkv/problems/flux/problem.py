@@ -131,6 +131,8 @@ class FluxProblem:
         found = faults.outlying(gaps / std, freedom, max(least, _LEAST_SCALE * point.least_misfit))
         is_gross = (np.abs(gaps.T) > _GROSS * np.sqrt(np.mean(pairs.g**2, axis=0)) + _LEAST_GROSS).any(axis=1)
         found = found[is_gross[found]]
+        if not len(found) and (self.is_poor(fit) or np.sum(gaps**2) > _GROSS**2 * np.sum(pairs.g**2)):
+            found = faults.unreciprocal(pairs.sensors, pairs.window * pairs.f, pairs.g)
         why = "far off what the other sensors show. A flaw right under a sensor can look the same"
         return self.without(found, why) if len(found) else None
 

@@ -94,6 +94,10 @@ def test_exchanged_files_do_not_turn_a_small_insulator_into_a_conductor(files, i
     assert says(result, "exchanged")
 
 
+def test_a_recording_in_another_unit_gets_no_answer(files, invert):
+    assert_no_answer(invert(files["pipe"].assign(voltage=files["pipe"]["voltage"] * 1000), files["solid"]))
+
+
 def test_a_reference_with_another_object_in_it_is_not_trusted(files, invert):
     result = invert(files["rod"], RING.readings(rod(0.4, 0.15), seed=1))
     assert result.summary["verdict"] == "doubtful" and says(result, "reference has a hole")
@@ -157,6 +161,14 @@ def test_a_faulty_sensor_is_named_and_does_not_bend_the_wall(sensors, fault):
     result = ffkv.invert(table)
     assert_wall(result, PIPE.thinnest, 0.004, "doubtful")
     assert result.summary["suspects"]["rows"] == [8]
+
+
+def test_a_weak_sensor_over_a_pit_does_not_pass_for_a_deeper_one():
+    table = fluxes(16)
+    table.loc[10, table.filter(like="g").columns] *= 0.5
+    result = ffkv.invert(table)
+    assert_wall(result, PIPE.thinnest, 0.01, "doubtful")
+    assert result.summary["suspects"]["rows"] == [11]
 
 
 @pytest.mark.parametrize("sensors", [16, 32, 300])
