@@ -1,5 +1,7 @@
-"""The order of work: search for a start, fit on a coarse mesh, leave out faulty data, retry a poor fit,
-and finish on a fine mesh."""
+"""The order of work.
+
+Search for a start, fit on a coarse mesh, leave out faulty data, retry a poor fit, and finish on a fine mesh.
+"""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,6 +12,7 @@ from ffkv.inverse.point import Refusal, squares
 from ffkv.inverse.state import CONVERGED
 from ffkv.methods.gauss_newton import detail, limit
 from ffkv.methods.gauss_newton.progress import Progress
+from ffkv.methods.gauss_newton.significance import shows_a_hole
 from ffkv.problems import search
 from ffkv.problems.base import Experiment, Problem, is_good
 from ffkv.problems.findings import UNEXPLAINED, verdict
@@ -20,17 +23,14 @@ from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import Series
 
 NOTHING_FITS = "nothing that was tried fits"
-_HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's unknowns, since it may be placed anywhere
 _SCREENINGS = 3  # one fault can hide another, but a fourth is more likely a wrong model
-_SOLID_TOLERANCE, _SOLID_STEPS = 3.0, 10
-_STAGE_STEPS = {False: 25, True: 40}  # on the coarse and on the fine mesh
+_SOLID_TOLERANCE, _SOLID_STEPS = 3.0, 10  # it is only compared with, by a far larger margin
+_STAGE_STEPS = {False: 25, True: 40}  # on the coarse and the fine mesh; a sound fit takes under half
 _TUNING_STEPS = 3  # that the prior's variances need to come from their first values
 _USUAL_UNKNOWNS = 30  # that the data determine; with more, the same χ² is a smaller move of each
 _COARSE_TOLERANCE = 6  # times the settings', since that mesh only prepares the fine one
 _NEARLY_ALL = 0.03  # of a solid body's squared residual: an ellipse that leaves less is the right start
 _SAME_MISFIT = 0.1  # relative: two attempts that end this near have found the same minimum
-_ELLIPSE_UNKNOWNS, _PER_UNKNOWN = 6, 3  # each further one must earn this much more
-_SIZE_SIGNIFICANCE = 10  # a speck can gain by no more than the tidier mesh around it, so its size must matter too
 
 
 class Strategy:
@@ -49,12 +49,10 @@ class Strategy:
         fits = {} if certain else self._first_fits(solid)
         ranked = sorted(fits, key=lambda guess: squares(fits[guess].point))
         others = (*ranked, *(guess for guess in search.GUESSES if fits and guess not in fits))
-        if not (certain or any(_shows_a_hole(solid, fit) for fit in fits.values())) and problem.leaves_only_noise(
-            solid
-        ):
-            progress = Progress(
-                solid, (), solid, (), screenings=screenings, rivals=tuple(fits[guess] for guess in ranked[:1])
-            )
+        is_seen = certain or any(shows_a_hole(solid, fit) for fit in fits.values())
+        if not is_seen and problem.leaves_only_noise(solid):
+            rivals = tuple(fits[guess] for guess in ranked[:1])
+            progress = Progress(solid, (), solid, (), screenings=screenings, rivals=rivals)
             return self._screened(progress, solid) or replace(progress, finished=True)
         if given is not None:
             nuisance = (without_hole if certain else solid.point).nuisance
@@ -74,10 +72,7 @@ class Strategy:
                 tolerance = self._beliefs.settings.tolerance * (1 if progress.fine else _COARSE_TOLERANCE)
                 state = optimiser.step(state, tolerance * max(1, state.determined / _USUAL_UNKNOWNS))
             if state.point is not progress.state.point:
-                is_tuned = is_good(state) or (
-                    progress.stage_steps >= _TUNING_STEPS and state.point.problem.leaves_only_noise(state)
-                )
-                if not progress.fine and not state.falling and is_tuned:
+                if not progress.fine and _is_ready_for_the_fine_mesh(state, progress.stage_steps):
                     state = replace(state, end=CONVERGED)
                 if progress.stage_steps + 1 >= _STAGE_STEPS[progress.fine] and not state.end:
                     state = replace(state, end="the fit did not settle")
@@ -90,11 +85,10 @@ class Strategy:
         """Fits of the first guesses. The last are spared where a poor fit would later show the need for them."""
         fits: dict[str, Fit] = {}
         for guess in search.GUESSES:
-            seen = [fit for fit in fits.values() if _shows_a_hole(solid, fit)]
+            seen = [fit for fit in fits.values() if shows_a_hole(solid, fit)]
             is_enough = guess not in search.CHEAP_GUESSES or any(map(is_good, seen))
-            if (solid.point.problem.noise.is_known and seen and is_enough) or any(
-                squares(fit.point) < _NEARLY_ALL * squares(solid.point) for fit in seen
-            ):
+            is_found = any(squares(fit.point) < _NEARLY_ALL * squares(solid.point) for fit in seen)
+            if is_found or (solid.point.problem.noise.is_known and seen and is_enough):
                 break
             if fit := search.fitted_ellipse(guess, solid, self._beliefs):
                 fits[guess] = fit
@@ -108,17 +102,13 @@ class Strategy:
         if fit.point.shapes and problem.findings == fit.point.problem.findings:  # only the noise was misjudged
             given, certain = fit.point.shapes[0].series, True
         again = self._start_on(problem, given, certain, progress.screenings + 1)
-        return replace(
-            again,
-            first=progress.first if certain else again.first,
-            iteration=progress.iteration,
-            attempt=progress.attempt + bool(progress.iteration),
-        )
+        first, attempt = progress.first if certain else again.first, progress.attempt + bool(progress.iteration)
+        return replace(again, first=first, iteration=progress.iteration, attempt=attempt)
 
     def _after_coarse(self, progress: Progress) -> Progress:
         best = progress.best_so_far()
-        shows_a_hole = progress.certain or _shows_a_hole(progress.solid, best)
-        if again := self._screened(progress, best if shows_a_hole else progress.solid):
+        is_seen = progress.certain or shows_a_hole(progress.solid, best)
+        if again := self._screened(progress, best if is_seen else progress.solid):
             return again
         for index, guess in enumerate(progress.other_guesses if _needs_another_attempt(progress) else ()):
             fit = search.fitted_ellipse(guess, progress.solid, self._beliefs)
@@ -128,7 +118,7 @@ class Strategy:
                     optimiser.begin(first), best=best, other_guesses=others, attempt=progress.attempt + 1
                 )
         progress = replace(progress, best=None)
-        if not shows_a_hole:
+        if not is_seen:
             return replace(progress, state=progress.solid, rivals=(best,), finished=True)
         holes = _unmeshed(detail.usual(hole, fine=True) for hole in best.point.shapes)
         point = evaluate(best.point.problem.refined(best), holes, best.point.nuisance, best.point.correlation)
@@ -138,7 +128,7 @@ class Strategy:
 
     def _after_fine(self, progress: Progress) -> Progress:
         state, point = progress.state, progress.state.point
-        if not (point.problem.noise.is_known or progress.certain or _shows_a_hole(progress.solid, state)):
+        if not (point.problem.noise.is_known or progress.certain or shows_a_hole(progress.solid, state)):
             # It explained no more than the coarse mesh's error.
             return replace(progress, state=progress.solid, rivals=(state,), fine=False, finished=True)
         resolved, problem = optimiser.posterior(state).resolved, point.problem.refined(state)
@@ -158,15 +148,8 @@ class Strategy:
         return replace(progress, state=best, rivals=tuple(rivals), finished=True)
 
 
-def hole_significance(fit: Fit) -> float:
-    """Twice as much where the fit itself has said how small the noise is."""
-    return _HOLE_SIGNIFICANCE * (1 if fit.point.problem.noise.is_known else 2)
-
-
-def _shows_a_hole(solid: Fit, fit: Fit) -> bool:
-    needed = hole_significance(fit) + _PER_UNKNOWN * max(0.0, fit.determined - solid.determined - _ELLIPSE_UNKNOWNS)
-    gain, variance = squares(solid.point) - squares(fit.point), fit.noise_variance
-    return gain > needed * variance and search.size_effect(fit) > _SIZE_SIGNIFICANCE * variance
+def _is_ready_for_the_fine_mesh(fit: Fit, steps: int) -> bool:
+    return not fit.falling and (is_good(fit) or (steps >= _TUNING_STEPS and fit.point.problem.leaves_only_noise(fit)))
 
 
 def _needs_another_attempt(progress: Progress) -> bool:

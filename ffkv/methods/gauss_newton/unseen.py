@@ -8,7 +8,7 @@ from ffkv.base.arrays import Floats
 from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.fourier import equivalent_ellipse
 from ffkv.inverse import optimiser
-from ffkv.methods.gauss_newton.strategy import hole_significance
+from ffkv.methods.gauss_newton.significance import hole_significance
 from ffkv.problems import search
 from ffkv.problems.search import Fit
 from ffkv.shapes.hole.beliefs import Beliefs

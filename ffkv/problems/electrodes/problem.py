@@ -21,7 +21,7 @@ from ffkv.shapes.base import Shape
 
 LARGE_ERROR = 0.015  # of each reading: real rigs' systematic errors stay well under it
 _SMOOTH_ERRORS = 1.75  # errors that go together gather in the same smooth patterns as a hole's signal
-_FEWEST_INDEPENDENT = 60
+_FEWEST_INDEPENDENT = 60  # readings: with fewer, the prior would smooth a real object's corners away
 _GAIN_SHARE = 0.5  # the mean and the deviation: the reference's errors may be offsets, gains or any mix
 _WEAK = 0.1  # of a reading's usual size: a weaker one says nothing of its gain
 
@@ -102,19 +102,10 @@ class ElectrodeProblem:
             return replace(self, scaled=reweighed, fine=False)
         if (mended := faults.without_outliers(self.scaled, fit, "recording")) is None:
             return None
-        scaled, findings = mended
-        kept = np.isin(self.scaled.usable.rows, scaled.usable.rows)
-        drives = np.unique(self.scaled.patterns.drive[kept])
-        return replace(
-            self,
-            scaled=scaled,
-            readings=self.readings[kept] * self.scaled.volts / scaled.volts,
-            expected=self.scaled.calibration(self.expected)
-            .rescaled(drives, self.scaled.volts / scaled.volts, self.scaled.amperes / scaled.amperes)
-            .vector,
-            model_errors=None
-            if self.model_errors is None
-            else self.model_errors[:, kept] * self.scaled.volts / scaled.volts,
-            findings=(*self.findings, *findings),
-            fine=False,
-        )
+        old, (new, findings) = self.scaled, mended
+        kept, factor = np.isin(old.usable.rows, new.usable.rows), old.volts / new.volts
+        drives = np.unique(old.patterns.drive[kept])
+        expected = old.calibration(self.expected).rescaled(drives, factor, old.amperes / new.amperes).vector
+        errors = None if self.model_errors is None else self.model_errors[:, kept] * factor
+        found = (*self.findings, *findings)
+        return ElectrodeProblem(new, self.readings[kept] * factor, expected, errors, found, self.believes_conductivity)

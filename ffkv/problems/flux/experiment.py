@@ -102,7 +102,8 @@ class FluxExperiment:
             )
         elif is_known and ratio > base.DOUBTFUL_FIT:
             yield Finding(
-                DOUBTFUL, f"The misfit is {ratio:.2f} times the noise, so the model lacks something. {_CAUSES}"
+                DOUBTFUL if state.point.shapes else UNEXPLAINED,
+                f"The misfit is {ratio:.2f} times the noise, so the model lacks something. {_CAUSES}",
             )
         elif relative > base.DOUBTFUL_RESIDUAL:
             yield Finding(DOUBTFUL, f"The fit misses the fluxes by {relative:.0%}. So much noise can hide a fault.")

@@ -9,7 +9,7 @@ from ffkv.problems.flux.noise import Sensors
 MOST_FAULTY = 0.25  # of the sensors
 _VARIED = 0.05  # of the largest value: sensors that read alike by nature are not stuck
 _FEWEST_PAIRS = 3  # two values can agree by symmetry
-_RECIPROCAL_PAIRS = 5  # with fewer, any sensor explains most of the asymmetry
+_RECIPROCAL_PAIRS = 7  # with fewer, some sensor explains most of the asymmetry by chance
 _ALONE = 0.85  # of it
 _EXACT = 1e-4  # relative: a voltage that is off by less does no harm
 _ROUGH = 0.02  # relative: voltages that a smooth series follows no better have true steps
