@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ffkv.base.arrays import Floats
-from ffkv.inverse.point import P
+from ffkv.inverse.point import P, squares
 from ffkv.inverse.posterior import Posterior
 from ffkv.inverse.state import CONVERGED, State
 from ffkv.inverse.trust_region import TrustRegion
@@ -68,6 +68,14 @@ def posterior(state: State[P], variance: float | None = None) -> Posterior:
     gram[leading, leading] += jacobian.T @ jacobian
     right_side[leading] += (jacobian @ prior.departure(point.vector)[leading] - point.penalty(point.vector)) @ jacobian
     return Posterior(prior, gram, right_side, state.hyper)
+
+
+def price(state: State[P]) -> float:
+    """−2 log evidence, by Laplace's approximation. Of two fits to the same data, the cheaper is the likelier."""
+    point, variance, fitted = state.point, state.noise_variance, posterior(linearised(state))
+    beliefs = np.append(point.prior.departure(point.vector) / fitted.deviations, point.penalty(point.vector))
+    for_noise = len(point.residual) / point.correlation * np.log(variance / point.correlation)
+    return float(squares(point) / variance + for_noise + beliefs @ beliefs + fitted.complexity)
 
 
 def _normal_equations(point: P) -> tuple[Floats, Floats]:

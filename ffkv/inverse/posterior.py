@@ -74,6 +74,12 @@ class Posterior:
         features = self.prior.features[self.prior.free]
         return features.T @ self._resolution**2 @ features / 2 + np.diag(self.prior.column("spread") ** -2.0)
 
+    @property
+    def complexity(self) -> float:
+        """Occam's price in χ²: how much of the prior's room the data rule out, and how unusual that prior is."""
+        unusual = (self.hyper - self.prior.column("typical")) / self.prior.column("spread")
+        return float(2 * np.log(np.diag(self._root)).sum() + unusual @ unusual)
+
     def with_hyper(self, hyper: Floats) -> "Posterior":
         return Posterior(
             self.prior,

@@ -110,6 +110,7 @@ def test_far_formatting_is_no_reason_to_refuse(tmp_path):
 @pytest.mark.parametrize(("points", "pairs"), [(3000, 9), (300, 90)])
 def test_memory_follows_the_file_s_size(tmp_path, points, pairs):
     wide_table(points, pairs).sample(frac=1, random_state=0).to_csv(tmp_path / "data.csv")
+    read_measurements(tmp_path / "data.csv")  # so that late imports are not counted
     tracemalloc.start()
     try:
         assert read_measurements(tmp_path / "data.csv").f.shape == (points, pairs)

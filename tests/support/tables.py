@@ -21,6 +21,8 @@ def assert_same(found, expected, rtol=0.0):
     """Field by field, for the value types of ffkv.data."""
     for field in dataclasses.fields(expected):
         a, b = getattr(found, field.name), getattr(expected, field.name)
+        if field.name == "rows" and b is None:  # only what was read from a table has them
+            continue
         if dataclasses.is_dataclass(b):
             assert_same(a, b, rtol)
         elif isinstance(b, np.ndarray):

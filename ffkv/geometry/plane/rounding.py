@@ -10,6 +10,7 @@ from ffkv.geometry.plane.outer import OuterBoundary
 # Errors, as shares of the body's width. Finer ones do no harm, and coarser steps are a drawing's round numbers.
 _FINEST, _COARSEST = 2e-6, 0.015
 _MOST_DIGITS = 12
+_AT_ONCE = 400  # points, so that the memory follows the file's size
 _POINTS_A_MODE, _MOST_MODES = 8, 96
 _AS_ROUNDED = 0.7, 1.25  # the moves' size over that of errors that are even over a step
 _OF_A_STEP = 0.8  # the largest move; true corners leave a few large ones among small ones
@@ -62,11 +63,13 @@ def _series(points: Floats, t: Floats) -> Floats:
     """Smoothed over the parameters `t`, with as many modes as the Bayesian information criterion allows."""
     count, centre = len(points), points.mean(axis=0)
     modes = np.arange(1, np.clip(count // _POINTS_A_MODE, 1, _MOST_MODES) + 1)
-    basis = np.linalg.qr(waves(t, modes[-1]))[0]
-    terms = basis.T @ (points - centre)
-    beyond = np.append(np.cumsum((terms**2).sum(axis=1)[::-1])[::-1], 0) + np.sum(
-        (points - centre - basis @ terms) ** 2
-    )
+    parts = np.array_split(np.arange(count), -(-count // _AT_ONCE))
+    root = np.empty((0, 2 * modes[-1] + 3))  # R of the waves and the points together, whose last columns are the terms
+    for part in parts:
+        root = np.linalg.qr(np.vstack([root, np.hstack([waves(t[part], modes[-1]), points[part] - centre])]), mode="r")
+    terms = root[:, -2:]
+    beyond = np.cumsum((terms**2).sum(axis=1)[::-1])[::-1]
     scores = 2 * count * np.log(beyond[2 * modes + 1] + 1e-300) + 4 * modes * np.log(2 * count)
     kept = 2 * modes[scores.argmin()] + 1
-    return centre + basis[:, :kept] @ terms[:kept]
+    series = np.linalg.lstsq(root[:kept, :kept], terms[:kept])[0]
+    return centre + np.vstack([waves(t[part], kept // 2) @ series for part in parts])

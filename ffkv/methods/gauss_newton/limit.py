@@ -58,7 +58,7 @@ def allowed(fits: tuple[Fit, ...]) -> list[Fit]:
     kept = [fit for fit, price in zip(fits, prices, strict=True) if price < min(prices) + _RULED_OUT]
     if all(fit.point.shapes[0].is_ideal for fit in kept):  # α still needs its bound
         kept.append(fits[0])
-    return sorted(kept, key=lambda fit: -abs(fit.point.shapes[0].contrast))
+    return sorted(kept, key=lambda fit: (not fit.point.shapes[0].is_ideal, -abs(fit.point.shapes[0].contrast)))
 
 
 def alpha_bound(fits: tuple[Fit, ...], radius: float) -> dict[str, Any] | None:

@@ -25,11 +25,12 @@ class Progress:
     attempt: int = 1
     fine: bool = False
     stage_steps: int = 0
-    best: Fit | None = None  # of the coarse attempts that have ended
+    best: Fit | None = None  # of the attempts on this mesh that have ended
     finished: bool = False
     certain: bool = False  # whether the body is known to have a hole
     screenings: int = 0  # how often faulty data were left out, and the work begun again
     rivals: tuple[Fit, ...] = ()  # the best with a hole where `state` has none; or a conductor's other fits
+    focused: bool = False  # whether a narrow pit has had its second start
 
     def moved_to(self, state: Fit) -> "Progress":
         step = self.state.point.distance(state.point)

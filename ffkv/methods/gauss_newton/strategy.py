@@ -10,7 +10,7 @@ from ffkv.base.errors import ComputationError
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import Refusal, squares
 from ffkv.inverse.state import CONVERGED
-from ffkv.methods.gauss_newton import detail, limit
+from ffkv.methods.gauss_newton import detail, focus, limit
 from ffkv.methods.gauss_newton.progress import Progress
 from ffkv.methods.gauss_newton.significance import shows_a_hole
 from ffkv.problems import search
@@ -127,8 +127,11 @@ class Strategy:
         return progress.at_stage(optimiser.begin(point, best), fine=True)
 
     def _after_fine(self, progress: Progress) -> Progress:
+        if progress.best is not None:
+            progress = replace(progress, state=focus.better(progress.best, progress.state), best=None)
         state, point = progress.state, progress.state.point
-        if not (point.problem.noise.is_known or progress.certain or shows_a_hole(progress.solid, state)):
+        is_settled = point.problem.noise.is_known or progress.certain or progress.rivals
+        if not (is_settled or shows_a_hole(progress.solid, state)):
             # It explained no more than the coarse mesh's error.
             return replace(progress, state=progress.solid, rivals=(state,), fine=False, finished=True)
         resolved, problem = optimiser.posterior(state).resolved, point.problem.refined(state)
@@ -140,6 +143,9 @@ class Strategy:
                 return progress.at_stage(optimiser.begin(finer, state))
             if again := self._screened(progress, state):
                 return again
+            holes = () if progress.focused else focus.next_start(state, self._experiment.sensor_gap)
+            if holes and isinstance(slowed := evaluate(point.problem, holes, point.nuisance, point.correlation), Trial):
+                return progress.at_stage(optimiser.begin(slowed, state), best=state, focused=True)
         fits = (*progress.rivals, state)
         holes = limit.next_start(fits)
         if holes and isinstance(far := evaluate(point.problem, holes, point.nuisance, point.correlation), Trial):

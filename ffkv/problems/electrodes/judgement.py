@@ -24,7 +24,8 @@ _PATTERN = 2.5  # a togetherness that noise does not have
 _RIG_ERROR = 0.006
 _SMALL_SHARE, _LARGE_SHARE = 0.05, 0.15
 _LARGE_DRIFT = 0.2  # of the conductivity, in the logarithm: ten degrees of water's temperature
-_LOOSE, _OPEN = 0.1, 0.25  # deviations of the log conductivity: the wall is in doubt; the fit slides to no wall
+_LOOSE = 0.1  # a deviation of the log conductivity, from which a fit without a reference slides towards no wall
+_FAR_NOISIER = 4  # than the reference, which the same rig recorded
 _SAME_HOLE = 0.03  # radii
 
 
@@ -62,8 +63,9 @@ def _of_the_misfit(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
     miss, share = scaled.relative(residual), np.sqrt(squares(state.point) / max(squares(solid.point), 1e-300))
     ratio = np.sqrt(state.misfit) if scaled.noise.is_known else 0
     pattern = miss if scaled.togetherness(residual) > _PATTERN else 0
+    rig_noise = np.inf if problem.model_errors is None else scaled.relative(problem.model_errors[-1] / scaled.std)
     if (
-        miss > base.POOR_RESIDUAL
+        miss > min(base.POOR_RESIDUAL, max(base.DOUBTFUL_RESIDUAL, _FAR_NOISIER * rig_noise))
         or ratio > base.POOR_FIT
         or pattern > base.DOUBTFUL_RESIDUAL
         or (pattern > LARGE_ERROR and share > _LARGE_SHARE)
@@ -79,8 +81,10 @@ def _of_the_misfit(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
         or pattern > LARGE_ERROR
         or (pattern > _RIG_ERROR and share > _SMALL_SHARE)
     ):
+        # "No hole" needs a solid body that fits.
         yield Finding(
-            DOUBTFUL, f"The fit misses each reading by {miss:.1%}, which is more than a sound rig's errors. {_CAUSES}"
+            DOUBTFUL if state.point.shapes or not (pattern or ratio > base.DOUBTFUL_FIT) else UNEXPLAINED,
+            f"The fit misses each reading by {miss:.1%}, which is more than a sound rig's errors. {_CAUSES}",
         )
     elif problem.model_errors is None and state.point.correlation > SYSTEMATIC:
         yield Finding(
@@ -121,7 +125,7 @@ def of_the_scale(state: State[Any]) -> Iterator[Finding]:
     std = np.sqrt(optimiser.posterior(state).covariance()[place, place])
     if std > _LOOSE:
         yield Finding(
-            UNEXPLAINED if std > _OPEN and point.problem.model_errors is None else DOUBTFUL,
+            UNEXPLAINED if point.problem.model_errors is None else DOUBTFUL,
             "The readings cannot tell a thin wall that conducts well from a thicker one that conducts less. State the "
             "conductivity in the layout, or give a --baseline.",
         )

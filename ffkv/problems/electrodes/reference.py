@@ -90,7 +90,9 @@ def _exchanged(scaled: Scaled, fit: Fit, solid: Floats) -> tuple[Scaled, Fit] | 
     recording = replace(data.recording, voltages=reference.voltages)
     other = replace(scaled, data=replace(data, recording=recording, reference=data.recording))
     other_fit = calibration.fitted(other, other.plain)
-    return (other, other_fit) if _fits(other, other_fit) and _miss(other, other_fit) < _miss(scaled, fit) / 2 else None
+    # A long tube is nearly plane where a long rod is not, so it too fits better, though only roughly.
+    most = min(_miss(scaled, fit) / 2, _LARGER if mismatch.fades(wiring.compared(data, reference, solid)) else _FITS)
+    return (other, other_fit) if _fits(other, other_fit) and _miss(other, other_fit) < most else None
 
 
 def _may_have_a_hole(scaled: Scaled, fit: Fit, solid: Floats) -> bool:

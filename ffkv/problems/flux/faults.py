@@ -59,6 +59,10 @@ def outlying(residual: Floats, freedom: Floats, least_scale: float) -> Ints:
     pairs, sensors = residual.shape
     groups = list(np.arange(residual.size).reshape(pairs, sensors).T) if pairs >= _FEWEST_PAIRS else []
     found = outliers.find(residual.ravel(), freedom, groups, least_scale)
-    is_bad = np.isin(np.arange(sensors), [*np.remainder(found.singles, sensors), *found.groups])
+    worst_first = [*found.groups, *np.remainder(found.singles, sensors)]
+    is_bad = np.isin(np.arange(sensors), worst_first)
     in_a_run = is_bad & np.roll(is_bad, 1) & np.roll(is_bad, -1)  # as over a flaw that the fit has missed
-    return np.flatnonzero(is_bad & ~(in_a_run | np.roll(in_a_run, 1) | np.roll(in_a_run, -1)))
+    is_bad &= ~(in_a_run | np.roll(in_a_run, 1) | np.roll(in_a_run, -1))
+    for sensor in worst_first:  # a fit that one has bent misses its neighbours too, so they wait for the next fit
+        is_bad[[sensor - 1, (sensor + 1) % sensors]] &= not is_bad[sensor]
+    return np.flatnonzero(is_bad)

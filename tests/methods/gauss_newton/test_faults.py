@@ -119,7 +119,7 @@ def test_a_baseline_given_as_the_reference_is_recognised():
 
 def test_a_thin_insulating_wall_converges_without_a_reference():
     result = inverted("thin-ring", known_alpha=0)
-    assert_wall(result, 5, 0.6, "trusted")
+    assert_wall(result, 5, 0.4, "trusted")
     assert angle(result) == pytest.approx(62, abs=3)
 
 
