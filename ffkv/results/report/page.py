@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ffkv.base.output import write_atomically
 from ffkv.results import tables
-from ffkv.results.figures import save
+from ffkv.results.figures import label, panels, save
 
 _LONGEST_VALUE = 400
 
@@ -51,6 +52,15 @@ def _environment() -> jinja2.Environment:
     )
     environment.globals.update(listed=listed, cells=tables.cells, numeric_columns=tables.numeric_columns)
     return environment
+
+
+def warm_up() -> None:
+    """Compile a run's templates and load the font, for a process that has time to spare."""
+    for name in ("base", "parts", "run"):
+        _environment().get_template(f"{name}.html.j2")
+    figure, (axes,) = panels()
+    label(axes, "x", "y")
+    FigureCanvasAgg(figure).draw()
 
 
 def write_page(folder: Path, template: str, **values: Any) -> None:
