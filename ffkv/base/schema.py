@@ -72,6 +72,7 @@ _AS_TEXT = PlainSerializer(lambda formula: formula.text)
 CurveFormula = Annotated[Formula, _formula_in("t"), _AS_TEXT]
 BoundaryFormula = Annotated[Formula, _formula_in("x", "y", "t"), _AS_TEXT]
 PlaneFormula = Annotated[Formula, _formula_in("x", "y"), _AS_TEXT]
+WallFormula = Annotated[Formula, _formula_in("angle", "x", "y", "z"), _AS_TEXT]
 Real = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
 Positive = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]
 NonNegative = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]

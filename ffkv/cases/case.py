@@ -16,11 +16,13 @@ from ffkv.base.formula import Formula, is_free_name
 from ffkv.base.schema import BoundaryFormula, CurveFormula, Positive, Section, did_you_mean, overridden, validate
 from ffkv.base.shipped import CASES
 from ffkv.base.toml import read_toml
+from ffkv.cases.pipe_case import PipeCase
+from ffkv.cases.specimen import Specimen
 from ffkv.data.electrodes import Rig
-from ffkv.data.layout import Electrodes, Outline, Unit, build_rig
+from ffkv.data.layout import Electrodes, Outline, build_rig
+from ffkv.data.pin_layout import has_a_shell
 from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.curve import Curve, Truth, even_parameters
-from ffkv.settings import Settings
 
 
 class Data(Section):
@@ -36,13 +38,6 @@ class Data(Section):
             if not ((moved[1:] > moved[:-1]).all() and abs(moved[-1] - moved[0] - 2 * np.pi) < 1e-6):
                 raise ValueError("it must increase with t, and by 2π in all as t goes from 0 to 2π")
         return warp
-
-
-class Noise(Section):
-    level: Annotated[float, Field(ge=0, le=100)] = 0.0
-    seed: Annotated[int, Field(ge=0)] = 0
-    kind: Literal["multiplicative", "additive"] = "multiplicative"
-    on: Literal["g", "f", "both"] = "g"
 
 
 class SimulatedElectrodes(Electrodes):
@@ -63,16 +58,11 @@ class SimulatedElectrodes(Electrodes):
         return self
 
 
-class Case(Settings):
-    format_version: Literal[1] = 1
-    title: Annotated[str, Field(max_length=1000)] = ""
-    unit: Unit = ""
-    parameters: dict[str, float] = Field(default_factory=dict)  # build_case puts them into the formulas
+class Case(Specimen):
     inputs: Annotated[tuple[BoundaryFormula, ...], Field(min_length=1, max_length=limits.PAIRS)] = 2  # type: ignore[assignment]
     outer: Curve = Field(default={"x": "cos(t)", "y": "sin(t)"})  # type: ignore[assignment]
     truth: Truth
     data: Data = Data()
-    noise: Noise = Noise()
     electrodes: SimulatedElectrodes | None = None
 
     @model_validator(mode="before")
@@ -95,10 +85,6 @@ class Case(Settings):
         if self.electrodes is not None:
             self.rig()
         return self
-
-    def settings(self) -> Settings:
-        """What an inversion may know of this case."""
-        return Settings.model_construct(**{name: getattr(self, name) for name in Settings.model_fields})
 
     def rig(self) -> Rig:
         if self.electrodes is None:
@@ -154,7 +140,7 @@ def case_values(case: str | Path) -> dict[str, Any]:
     return read_toml(Path(case))
 
 
-def build_case(values: Mapping[str, Any], changes: Mapping[str, Any] | None, source: str) -> Case:
+def build_case(values: Mapping[str, Any], changes: Mapping[str, Any] | None, source: str) -> Case | PipeCase:
     """The case with dotted keys such as "noise.level" changed. `source` names it in messages."""
     changes, declared = changes or {}, values.get("parameters", {})
     if "start.radius" in changes and isinstance(start := values.get("start"), dict):  # it replaces another curve
@@ -173,9 +159,12 @@ def build_case(values: Mapping[str, Any], changes: Mapping[str, Any] | None, sou
             raise InputError(f"{source}: parameters.{name}: use letters, digits and _, and no name that formulas have")
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= limits.MAGNITUDE:
             raise InputError(f"{source}: parameters.{name} should be a finite number")
-    return validate(Case, values, source, {name: float(value) for name, value in parameters.items()})
+    numbers = {name: float(value) for name, value in parameters.items()}
+    return (
+        validate(PipeCase, values, source, numbers) if has_a_shell(values) else validate(Case, values, source, numbers)
+    )
 
 
-def load_case(case: str | Path, changes: Mapping[str, Any] | None = None) -> Case:
+def load_case(case: str | Path, changes: Mapping[str, Any] | None = None) -> Case | PipeCase:
     """A shipped case by its name, or a TOML file."""
     return build_case(case_values(case), changes, str(case))

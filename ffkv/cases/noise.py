@@ -3,7 +3,7 @@
 import numpy as np
 
 from ffkv.base.arrays import Floats
-from ffkv.cases.case import Noise
+from ffkv.cases.specimen import Noise
 
 _DEVIATION = 0.5  # the paper's; the level δ multiplies it
 

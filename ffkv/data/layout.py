@@ -21,13 +21,13 @@ OUTLINE_POINTS = 256
 FEWEST_ELECTRODES = 4
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
 Unit = Annotated[str, Field(max_length=20), AfterValidator(units.symbol)]
 Places = Annotated[tuple[Real, ...], Field(min_length=FEWEST_ELECTRODES, max_length=limits.ELECTRODES)]
-OneOrEach = Annotated[tuple[Positive, ...], BeforeValidator(_as_list)]
+OneOrEach = Annotated[tuple[Positive, ...], BeforeValidator(as_list)]
 
 
 class Outline(Section):
@@ -76,7 +76,7 @@ class Electrodes(Section):
     width_angle: OneOrEach | None = None
     conductivity: Positive | None = None
     contact_impedance: OneOrEach | None = None
-    dead: Annotated[tuple[int, ...], BeforeValidator(_as_list)] = ()
+    dead: Annotated[tuple[int, ...], BeforeValidator(as_list)] = ()
 
     @property
     def number(self) -> int:
@@ -107,7 +107,7 @@ class Electrodes(Section):
         for key in given("width", "width_angle", "contact_impedance"):
             if (entries := len(getattr(self, key))) not in (1, self.number):
                 raise ValueError(f"{key} has {entries} entries; give one number, or one for each of {self.number}")
-        _dead_indices(self.dead, self.number)
+        dead_indices(self.dead, self.number)
         return self
 
 
@@ -153,16 +153,16 @@ def build_rig(electrodes: Electrodes, outer: Floats, unit: str = "") -> Rig:
             f"length, {ruler.length:.6g} {unit}".rstrip()
         )
     impedances = None if electrodes.contact_impedance is None else np.resize(electrodes.contact_impedance, count)
-    return Rig(outer, centres, widths, electrodes.conductivity, impedances, _dead_indices(electrodes.dead, count), unit)
+    return Rig(outer, centres, widths, electrodes.conductivity, impedances, dead_indices(electrodes.dead, count), unit)
 
 
 def with_dead(rig: Rig, numbers: Sequence[int]) -> Rig:
     """The rig with more dead electrodes, numbered from 1."""
-    dead = _dead_indices([*numbers, *(index + 1 for index in rig.dead)], len(rig.centres))
+    dead = dead_indices([*numbers, *(index + 1 for index in rig.dead)], len(rig.centres))
     return dataclasses.replace(rig, dead=dead)
 
 
-def _dead_indices(numbers: Sequence[int], count: int) -> tuple[int, ...]:
+def dead_indices(numbers: Sequence[int], count: int) -> tuple[int, ...]:
     for number in numbers:
         if isinstance(number, bool) or number not in range(1, count + 1):
             raise InputError(f"there is no electrode {number!r} to be dead: they are numbered from 1 to {count}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ffkv.base.arrays import Floats, Ints
+from ffkv.base.arrays import Bools, Floats, Ints
 from ffkv.data.electrodes import Recording, Rig
 
 _IMBALANCE = 0.02  # of the current that goes in: an instrument's own error, or rounding
@@ -90,3 +90,7 @@ def _match(wanted: Floats, known: Floats) -> tuple[list[int], list[float]]:
         places.append(place if 1 - cosines[place] ** 2 < _SAME_DIRECTION**2 else -1)
         scales.append(float(column @ known[:, place] / (known[:, place] @ known[:, place])))
     return places, scales
+
+
+def in_use(patterns: Floats) -> Bools:
+    return np.abs(patterns) > 1e-9 * np.abs(patterns).max(axis=0)

@@ -65,9 +65,10 @@ def scale_of(residual: Floats) -> float:
     return float(np.quantile(np.abs(residual), _QUANTILE)) / _OF_A_NORMAL
 
 
-def unexplained(residual: Floats, freedom: Floats) -> Floats:
-    """What is left of the residual once the fit has used its freedom."""
-    return residual - freedom @ cho_solve((_root(freedom), True), residual @ freedom, check_finite=False)
+def unexplained(residual: Floats, freedom: Floats, kept: Ints | slice = slice(None)) -> Floats:
+    """What is left of the residual once the fit to the `kept` data has used its freedom."""
+    own = freedom[kept]
+    return residual - freedom @ cho_solve((_root(own), True), residual[kept] @ own, check_finite=False)
 
 
 class _Fit:

@@ -1,5 +1,7 @@
 """What a run asks of a method, and what a method hands back."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -7,10 +9,21 @@ import numpy as np
 import pandas as pd
 
 from ffkv.base.arrays import Floats
+from ffkv.base.values import describe, rebuild
 from ffkv.geometry.mesh import MeshFields
 
 Row = dict[str, float]
 Snapshot = dict[str, np.ndarray]  # numbers only, so that loading one runs no code
+
+
+def snapshot_of(progress: object, shared: Mapping[str, object]) -> Snapshot:
+    """Of a `storable` value. What it refers to in `shared` is stored by name alone."""
+    description, arrays = describe(progress, "progress", shared)
+    return arrays | {"description": np.frombuffer(json.dumps(description).encode(), dtype=np.uint8)}
+
+
+def restored(snapshot: Snapshot, shared: Mapping[str, object]) -> Any:
+    return rebuild(json.loads(snapshot["description"].tobytes()), "progress", snapshot, shared)
 
 
 @dataclass(frozen=True)

@@ -87,19 +87,23 @@ class Problem(Protocol):
     def correlation(self, leftover: Callable[[], Floats], has_hole: bool) -> float:
         """How many residuals count as one, judged by what no change of the unknowns would take away."""
 
-    def refined(self, fit: State[Any]) -> Self:
-        """The same on a mesh fine enough for `fit`; itself if it is on one."""
-
     @property
     def findings(self) -> tuple[Finding, ...]:
         """The faults found in the data so far, mended or not."""
+
+
+class PlaneProblem(Problem, Protocol):
+    """What the search for holes asks besides."""
+
+    def refined(self, fit: State[Any]) -> Self:
+        """The same on a mesh fine enough for `fit`; itself if it is on one."""
 
     def leaves_only_noise(self, fit: State[Any]) -> bool: ...
 
     def is_poor(self, fit: State[Any]) -> bool:
         """Whether another start may do better."""
 
-    def screened(self, fit: State[Any]) -> "Problem | None":
+    def screened(self, fit: State[Any]) -> "PlaneProblem | None":
         """The same on the coarse mesh, without the data that `fit` shows to be faulty. None if there are none."""
 
 
@@ -124,7 +128,7 @@ class Experiment(Protocol):
     shared: dict[str, object]  # what its problems refer to, and a checkpoint need not store
     tells_the_size: bool  # whether such data can identify a hole's size, with its α unknown
 
-    def problem(self) -> tuple[Problem, Series | None]:
+    def problem(self) -> tuple[PlaneProblem, Series | None]:
         """On the coarse mesh, and the hole that the body is known to have had.
 
         What must be learnt first, such as a calibration, is learnt here and is part of the problem.

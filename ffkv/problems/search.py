@@ -15,13 +15,15 @@ from ffkv.geometry.plane.fourier import equivalent_ellipse
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
 from ffkv.inverse.state import State
+from ffkv.problems.base import PlaneProblem
 from ffkv.problems.trial import Trial, evaluate
 from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import Series
 from ffkv.shapes.start import AUTOMATIC_RADIUS
 
-Fit = State[Trial[Hole]]
+HoleTrial = Trial[Hole, PlaneProblem]
+Fit = State[HoleTrial]
 
 # Lengths are in radii of the largest circle that fits into the body.
 _BORE_SCALES, _BORE_WALL = 0.85 * 0.95 ** np.arange(20), 0.1  # the first of these that leaves such a wall

@@ -18,6 +18,7 @@ from ffkv.problems.base import Linearisation, Problem
 from ffkv.shapes.base import Resolution, Shape
 
 S = TypeVar("S", bound=Shape)
+Q = TypeVar("Q", bound=Problem)
 
 _NUISANCE_STEP_WEIGHT = 0.1  # they enter nearly linearly, so a step may change each by about 3
 _NODE_DEVIATION = 0.03  # as far as a node can move with the linearisation still holding
@@ -26,10 +27,10 @@ _NOTHING = np.empty((0, 0))
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Trial(Generic[S]):
+class Trial(Generic[S, Q]):
     """An `inverse.point.Point`. Its vector holds each shape's unknowns in turn, and then the nuisance parameters."""
 
-    problem: Problem
+    problem: Q
     shapes: tuple[S, ...]
     nuisance: Floats
     residual: Floats
@@ -68,13 +69,15 @@ class Trial(Generic[S]):
     def by_nodes(self) -> Floats:
         return self.linearisation.by_nodes() if self.shapes else np.empty((len(self.residual), 0))
 
-    @property
-    def node_motion(self) -> Floats:
-        return block_diag(_NOTHING, *(shape.node_motion for shape in self.shapes))
+    def by_unknowns(self, by_nodes: Floats, by_nuisance: Floats) -> Floats:
+        parts = np.split(by_nodes, np.cumsum([shape.nodal_values for shape in self.shapes], dtype=int), axis=1)
+        return np.hstack(
+            [*(shape.by_unknowns(part) for shape, part in zip(self.shapes, parts, strict=False)), by_nuisance]
+        )
 
     @cached_property
     def jacobian(self) -> Floats:
-        return np.hstack([self.by_nodes @ self.node_motion, self.linearisation.by_nuisance()])
+        return self.by_unknowns(self.by_nodes, self.linearisation.by_nuisance())
 
     @cached_property
     def gram(self) -> Floats:
@@ -104,10 +107,10 @@ class Trial(Generic[S]):
         pairs = zip(self.shapes, self._shapes_at(vector), strict=True)
         return self.by_nodes @ np.concatenate([[], *(shape.unforeseen_motion(moved) for shape, moved in pairs)])
 
-    def moved(self, vector: Floats) -> "Trial[S] | Refusal":
+    def moved(self, vector: Floats) -> "Trial[S, Q] | Refusal":
         return evaluate(self.problem, self._shapes_at(vector), vector[self.places[-1]], self._next_correlation)
 
-    def distance(self, other: "Trial[S]") -> float:
+    def distance(self, other: "Trial[S, Q]") -> float:
         return max((ours.distance(theirs) for ours, theirs in zip(self.shapes, other.shapes, strict=True)), default=0.0)
 
     @cached_property
@@ -133,8 +136,8 @@ class Trial(Generic[S]):
 
 
 def evaluate(
-    problem: Problem, shapes: tuple[S, ...], nuisance: Floats, correlation: float | None = None
-) -> Trial[S] | Refusal:
+    problem: Q, shapes: tuple[S, ...], nuisance: Floats, correlation: float | None = None
+) -> Trial[S, Q] | Refusal:
     """The fit of these values, or why there is none."""
     resolution = problem.observation.resolution
     for shape in shapes:

@@ -16,4 +16,4 @@ class Job:
     settings: Settings
     title: str = ""
     source: dict[str, Any] = field(default_factory=dict)  # JSON that repeats the data: the case, or the file's name
-    truth: pd.DataFrame | None = None  # x, y, alpha; only for scoring, and never handed to a method
+    truth: pd.DataFrame | None = None  # only for scoring, and never handed to a method

@@ -10,18 +10,19 @@ from ffkv.base.values import describe, rebuild
 from ffkv.results.job import Job
 from ffkv.settings import Settings
 
-_TRUTH = ["x", "y", "alpha"]
+_TRUTH = ["x", "y", "alpha"]  # where the header names no columns
 
 
 def job_bytes(job: Job) -> bytes:
     data, arrays = describe(job.data, "data")
-    arrays |= {} if job.truth is None else {"truth": job.truth[_TRUTH].to_numpy()}
+    arrays |= {} if job.truth is None else {"truth": job.truth.to_numpy(dtype=float)}
     header = {
         "name": job.name,
         "title": job.title,
         "source": job.source,
         "settings": job.settings.model_dump(mode="json", exclude_none=True),
         "data": data,
+        "truth": None if job.truth is None else list(job.truth),
     }
     return pack(header, arrays)
 
@@ -35,5 +36,5 @@ def read_job(path: Path) -> Job:
             settings=validate(Settings, header["settings"], str(path)),
             title=str(header["title"]),
             source=dict(header["source"]),
-            truth=pd.DataFrame(arrays["truth"], columns=_TRUTH) if "truth" in arrays else None,
+            truth=pd.DataFrame(arrays["truth"], columns=header.get("truth", _TRUTH)) if "truth" in arrays else None,
         )

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from ffkv.base import ownership
 from ffkv.base.output import STORED_CASE, STORED_JOB, UNFINISHED, write_atomically, writing
-from ffkv.base.schema import validate
 from ffkv.base.stored import DamagedError, pack, plain, reading, unpack
-from ffkv.cases.case import Case
+from ffkv.cases.case import build_case
 from ffkv.methods.base import Row, Snapshot
 from ffkv.results.job import Job
 from ffkv.results.job_file import job_bytes, read_job
@@ -52,7 +51,7 @@ class Checkpoint:
             return read_job(self._job)
         with reading(self._case):
             header, _ = unpack(self._case)
-            return CaseOrder(str(header["name"]), validate(Case, header["case"], str(self._case)))
+            return CaseOrder(str(header["name"]), build_case(header["case"], None, str(self._case)))
 
     def save(self, progress: Progress) -> None:
         assert progress.snapshot is not None

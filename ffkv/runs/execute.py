@@ -7,7 +7,6 @@ from pathlib import Path
 from ffkv.base.output import hold, is_unfinished, replacing, reserve, write_atomically
 from ffkv.freefem.patience import retrying
 from ffkv.methods.base import Method, Row
-from ffkv.methods.gauss_newton.method import GaussNewton
 from ffkv.methods.paper.method import PaperMethod
 from ffkv.methods.paper.native.engine import run_native
 from ffkv.results.folder import is_finished, load, save
@@ -100,7 +99,7 @@ def _method(job: Job) -> Method:
     _check(job)
     if job.settings.method == "paper":
         return PaperMethod(job.data, job.settings)
-    return GaussNewton(kinds.of_data(job.data).experiment(job.data, job.settings), job.settings)
+    return kinds.of_data(job.data).gauss_newton(job.data, job.settings)
 
 
 def _native(job: Job, on_row: Callable[[Row], None]) -> Ending:

@@ -12,7 +12,8 @@ import pandas as pd
 from ffkv.base.errors import InputError
 from ffkv.base.output import check_free
 from ffkv.base.schema import overridden, validate
-from ffkv.cases.case import Case, case_name, load_case
+from ffkv.cases.case import case_name, load_case
+from ffkv.cases.specimen import Specimen
 from ffkv.data.base import Data
 from ffkv.data.files.curves import read_curve
 from ffkv.freefem.patience import retrying
@@ -40,7 +41,7 @@ class CaseOrder:
     """A valid case whose data are still to be made."""
 
     name: str
-    case: Case
+    case: Specimen
 
     def job(self) -> Job:
         case = self.case
@@ -48,18 +49,18 @@ class CaseOrder:
         return Job(self.name, case_data(case), case.settings(), case.title, source, case.truth_table())
 
 
-def case_data(case: Case) -> Data:
+def case_data(case: Specimen) -> Data:
     return retrying(lambda: kinds.of_case(case).simulate(case))
 
 
-def changed_case(case: str | Path | Case, **options: Any) -> Case:
+def changed_case(case: str | Path | Specimen, **options: Any) -> Specimen:
     changes = _changes(**options)
-    if not isinstance(case, Case):
+    if not isinstance(case, Specimen):
         return load_case(case, changes)
-    return validate(Case, overridden(case.model_dump(mode="json", exclude_none=True), changes), "the case")
+    return validate(type(case), overridden(case.model_dump(mode="json", exclude_none=True), changes), "the case")
 
 
-def configured_case(case: str | Path | Case, **options: Any) -> Case:
+def configured_case(case: str | Path | Specimen, **options: Any) -> Specimen:
     """The case as it will be inverted. Nothing is simulated."""
     case = changed_case(case, **options)
     check_supported(case, kinds.of_case(case))
@@ -68,8 +69,8 @@ def configured_case(case: str | Path | Case, **options: Any) -> Case:
     return case
 
 
-def case_order(case: str | Path | Case, **options: Any) -> CaseOrder:
-    return CaseOrder("case" if isinstance(case, Case) else case_name(case), configured_case(case, **options))
+def case_order(case: str | Path | Specimen, **options: Any) -> CaseOrder:
+    return CaseOrder("case" if isinstance(case, Specimen) else case_name(case), configured_case(case, **options))
 
 
 def paper_job(case: str | Path, out: Path | None = None, force: bool = False, **options: Any) -> Job:

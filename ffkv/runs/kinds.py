@@ -11,17 +11,23 @@ import pandas as pd
 from ffkv.base import limits
 from ffkv.base.errors import InputError
 from ffkv.base.text import quoted
-from ffkv.cases.case import Case
+from ffkv.cases import scores
+from ffkv.cases.pipe_case import PipeCase
 from ffkv.cases.simulate_fluxes import simulate_fluxes
+from ffkv.cases.simulate_pins import simulate_pins
 from ffkv.cases.simulate_rig import simulate_rig
+from ffkv.cases.specimen import Specimen
 from ffkv.data.base import Data
 from ffkv.data.electrodes import ElectrodeData
 from ffkv.data.files import writing
 from ffkv.data.files.measurements import read_measurements
+from ffkv.data.files.pin_readings import is_pin_layout, read_pin_data, read_pin_layout
 from ffkv.data.files.readings import read_electrode_data
 from ffkv.data.files.table import TableSource
 from ffkv.data.measurements import Measurements
-from ffkv.problems.base import Experiment
+from ffkv.data.pins import PinData
+from ffkv.methods.base import Method, Outcome
+from ffkv.methods.gauss_newton.method import GaussNewton
 from ffkv.problems.electrodes.experiment import ElectrodeExperiment
 from ffkv.problems.flux.experiment import FluxExperiment
 from ffkv.settings import Settings
@@ -54,10 +60,11 @@ class Kind(Generic[D]):
     methods: tuple[str, ...]
     reads: Callable[[Sources], bool]
     read: Callable[[Sources], tuple[D, dict[str, Any]]]  # with what the summary says of the sources
-    simulates: Callable[[Case], bool]
-    simulate: Callable[[Case], D]
-    experiment: Callable[[D, Settings], Experiment]
+    simulates: Callable[[Any], bool]
+    simulate: Callable[[Any], D]
+    gauss_newton: Callable[[D, Settings], Method]
     table: Callable[[D], pd.DataFrame]
+    errors: Callable[[Outcome, pd.DataFrame], dict[str, Any]]  # against a case's truth
     companions: Callable[[D], dict[str, str]] = field(default=lambda _: {})  # files beside a simulated table
 
 
@@ -91,8 +98,41 @@ def _read_electrodes(sources: Sources) -> tuple[ElectrodeData, dict[str, Any]]:
     return data, named | {"dead": list(sources.dead), "wall": sources.wall}
 
 
+def _read_pins(sources: Sources) -> tuple[PinData, dict[str, Any]]:
+    assert sources.electrodes is not None
+    rig = read_pin_layout(Path(sources.electrodes), sources.dead)
+    if sources.flip_flux:
+        raise InputError("--flip-flux belongs to a table of voltages and fluxes, not to pins' readings")
+    if sources.baseline is not None and sources.reference is not None:
+        raise InputError("a pipe or plate has one earlier recording: give it as --baseline, without --reference")
+    if sources.wall is not None and sources.wall != rig.shell.wall:
+        raise InputError(f"--wall is {quoted(sources.wall)}, but {sources.electrodes} has a wall of {rig.shell.wall:g}")
+    earlier = sources.reference if sources.baseline is None else sources.baseline  # no pipe is ever solid
+    named = {"electrodes": file_name(sources.electrodes), "baseline": file_name(earlier), "dead": list(sources.dead)}
+    return read_pin_data(sources.file, rig, earlier), named
+
+
+def _pipe_method(data: PinData, settings: Settings) -> Method:
+    from ffkv.methods.gauss_newton.pipe.method import PipeMethod  # a run in the plane need not wait for it
+
+    return PipeMethod(data, settings)
+
+
 # The first that claims a user's files, or a case, takes them.
 KINDS: tuple[Kind[Any], ...] = (
+    Kind(
+        name="pins' readings",
+        value=PinData,
+        methods=("gauss-newton",),
+        reads=lambda sources: sources.electrodes is not None and is_pin_layout(sources.electrodes),
+        read=_read_pins,
+        simulates=lambda case: isinstance(case, PipeCase),
+        simulate=simulate_pins,
+        gauss_newton=_pipe_method,
+        table=writing.pin_table,
+        errors=scores.of_a_wall,
+        companions=writing.pin_files,
+    ),
     Kind(
         name="electrode readings",
         value=ElectrodeData,
@@ -101,8 +141,9 @@ KINDS: tuple[Kind[Any], ...] = (
         read=_read_electrodes,
         simulates=lambda case: case.electrodes is not None,
         simulate=simulate_rig,
-        experiment=ElectrodeExperiment,
+        gauss_newton=lambda data, settings: GaussNewton(ElectrodeExperiment(data, settings), settings),
         table=writing.reading_table,
+        errors=scores.of_a_hole,
         companions=writing.rig_files,
     ),
     Kind(
@@ -113,8 +154,9 @@ KINDS: tuple[Kind[Any], ...] = (
         read=_read_fluxes,
         simulates=lambda case: True,
         simulate=simulate_fluxes,
-        experiment=FluxExperiment,
+        gauss_newton=lambda data, settings: GaussNewton(FluxExperiment(data, settings), settings),
         table=writing.measurement_table,
+        errors=scores.of_a_hole,
     ),
 )
 
@@ -127,7 +169,7 @@ def of_sources(sources: Sources) -> Kind[Any]:
     return next(kind for kind in KINDS if kind.reads(sources))
 
 
-def of_case(case: Case) -> Kind[Any]:
+def of_case(case: Specimen) -> Kind[Any]:
     return next(kind for kind in KINDS if kind.simulates(case))
 
 

@@ -1,7 +1,6 @@
 """Puts a finished run together: its result, its errors against the truth, and what repeats it."""
 
 import platform
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,10 @@ import pandas as pd
 from ffkv.base.stored import FORMAT_VERSION, plain
 from ffkv.base.version import __version__
 from ffkv.freefem.locate import find_freefem
-from ffkv.geometry.plane import accuracy
 from ffkv.problems.findings import DOUBTFUL, TRUSTED
 from ffkv.results.job import Job
 from ffkv.results.result import Result
+from ffkv.runs import kinds
 from ffkv.runs.iterate import Ending
 
 
@@ -41,7 +40,7 @@ def assemble(job: Job, ending: Ending) -> Result:
         "pairs": data.pairs,
         "length_unit": data.length_unit,
         "voltage_unit": data.voltage_unit,
-        **_errors(outcome.boundary, job.truth),
+        **({} if job.truth is None else kinds.of_data(data).errors(outcome, job.truth)),
         **outcome.summary,
         **({"verdict": DOUBTFUL} if is_doubted and outcome.summary.get("verdict") == TRUSTED else {}),
         "tables": list(tables),
@@ -67,15 +66,3 @@ def versions() -> dict[str, str]:
         "scipy": scipy.__version__,
         "pandas": pd.__version__,
     }
-
-
-def _errors(boundary: pd.DataFrame, truth: pd.DataFrame | None) -> dict[str, Any]:
-    if truth is None or boundary.empty:
-        return {}
-    errors = {
-        "shape_error": accuracy.shape_error(boundary, truth),
-        "alpha_error": accuracy.alpha_error(boundary, truth),
-    }
-    if "normal_std" in boundary:
-        errors["normal_coverage"], errors["alpha_coverage"] = accuracy.coverage(boundary, truth)
-    return errors

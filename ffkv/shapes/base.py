@@ -51,11 +51,14 @@ class Shape(Protocol):
         """What its observation hands to FreeFem++."""
 
     @property
-    def node_motion(self) -> Floats:
-        """The derivatives, by the vector, of the nodal values by which an observation differentiates."""
+    def nodal_values(self) -> int:
+        """How many there are of the values by which an observation differentiates."""
+
+    def by_unknowns(self, by_nodes: Floats) -> Floats:
+        """Derivatives by the nodal values, as derivatives by the vector."""
 
     def unforeseen_motion(self, other: Self) -> Floats:
-        """What `node_motion` misses of the nodal values' change on the way to `other`."""
+        """What `by_unknowns` misses of the nodal values' change on the way to `other`."""
 
     def distance(self, other: Self) -> float:
         """The largest displacement on the way to `other`."""

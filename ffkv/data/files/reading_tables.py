@@ -13,18 +13,25 @@ from ffkv.base import limits, units
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.errors import InputError
 from ffkv.data import patterns
-from ffkv.data.electrodes import Recording, Rig
+from ffkv.data.electrodes import Recording
 from ffkv.data.files.table import Table, TableSource, read_table
 
 # The second spellings are those of geoelectrics.
 _SPELLINGS = {"source": "a", "sink": "b", "current": "i", "plus": "m", "minus": "n", "voltage": "u"}
-_NAMES = re.compile("|".join([*_SPELLINGS, *_SPELLINGS.values(), r"[ium]\d+"]), re.ASCII)
+_NAMES = re.compile("|".join([*_SPELLINGS, *_SPELLINGS.values(), r"[ium]\d+", "date"]), re.ASCII)
 
 
-def read_reading_table(source: TableSource, rig: Rig) -> Recording:
-    """In amperes and volts, where the headings give units."""
-    table = read_table(source, _NAMES, "source,sink,current,plus,minus,voltage")
-    count = len(rig.centres)
+def open_readings(source: TableSource) -> Table:
+    return read_table(source, _NAMES, "source,sink,current,plus,minus,voltage")
+
+
+def voltage_unit(table: Table) -> str:
+    headings = (heading for name, heading in table.columns.items() if name == "voltage" or name[0] == "u")
+    return next((heading.unit for heading in headings if heading.unit), "")
+
+
+def recording_of(table: Table, count: int, dead: tuple[int, ...], most_readings: int) -> Recording:
+    """Of `count` electrodes. In amperes and volts, where the headings give units."""
     named = {
         name: short if name not in table.columns and short in table.columns else name
         for name, short in _SPELLINGS.items()
@@ -33,7 +40,7 @@ def read_reading_table(source: TableSource, rig: Rig) -> Recording:
     driven = currents or [named["source"], named["sink"]]
     probed = [] if potentials else weights or [named["plus"], named["minus"]]
     amperes, volts = currents or [named["current"]], potentials or [named["voltage"]]
-    most_rows = limits.READINGS // count if potentials else limits.READINGS
+    most_rows = most_readings // count if potentials else most_readings
     names = list(dict.fromkeys([*driven, *amperes, *probed, *volts]))
     columns = table.read(names, most_rows, optional=volts if currents else [*amperes, *volts])
     for group, sizes, base in ((amperes, units.CURRENTS, "A"), (volts, units.VOLTAGES, "V")):
@@ -45,7 +52,7 @@ def read_reading_table(source: TableSource, rig: Rig) -> Recording:
         drives, drive, scales = _pair_drives(table, columns, driven, amperes[0], count)
         voltages = voltages * scales[:, None]
     if potentials:
-        recording = patterns.from_potentials(drives[:, drive], voltages.T, rig.dead)
+        recording = patterns.from_potentials(drives[:, drive], voltages.T, dead)
         return replace(recording, rows=recording.drive + 1)
     if weights:
         probes, probe = _distinct_patterns(table, columns, weights)

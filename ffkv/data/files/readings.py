@@ -12,7 +12,7 @@ from ffkv.base.schema import did_you_mean, validate
 from ffkv.data import patterns
 from ffkv.data.electrodes import ElectrodeData, Recording, Rig
 from ffkv.data.files import matrices
-from ffkv.data.files.reading_tables import read_reading_table
+from ffkv.data.files.reading_tables import open_readings, recording_of
 from ffkv.data.files.table import TableSource
 from ffkv.data.layout import Layout, read_layout, with_dead
 
@@ -40,16 +40,33 @@ def read_electrode_data(
     notes = doubts = _check_unused(rig, recording)
     if reference is None:
         return ElectrodeData(rig, recording, notes=notes, doubts=doubts)
-    empty = patterns.aligned(_read_recording(reference, rig, inj_unit), recording)
-    present = ~np.isnan(recording.voltages)
-    lacking = int((present & np.isnan(empty.voltages)).sum())
+    names = source_name(reference), source_name(source)
+    empty, lacks = aligned_with(_read_recording(reference, rig, inj_unit), recording, "reference", *names)
+    return ElectrodeData(rig, recording, empty, notes + lacks, doubts, baseline_wall)
+
+
+def aligned_with(
+    earlier: Recording, recording: Recording, role: str, its_name: str, name: str
+) -> tuple[Recording, tuple[str, ...]]:
+    """`earlier` in the recording's order, and a note on what it lacks."""
+    earlier, present = patterns.aligned(earlier, recording), ~np.isnan(recording.voltages)
+    lacking = int((present & np.isnan(earlier.voltages)).sum())
     if present.sum() - lacking < limits.FEWEST_READINGS:
         raise InputError(
-            f"{_name(reference)}: the reference has only {present.sum() - lacking} of the {present.sum()} readings in "
-            f"{_name(source)}; record both with the same patterns"
+            f"{its_name}: the {role} has only {present.sum() - lacking} of the {present.sum()} readings in {name}; "
+            "record both with the same patterns"
         )
-    notes += (f"The reference lacks {lacking} of the recording's {present.sum()} readings.",) if lacking else ()
-    return ElectrodeData(rig, recording, empty, notes, doubts, baseline_wall)
+    return earlier, (f"The {role} lacks {lacking} of the recording's {present.sum()} readings.",) if lacking else ()
+
+
+def check_voltages(recording: Recording, name: str) -> None:
+    present = recording.voltages[~np.isnan(recording.voltages)]
+    if len(present) < limits.FEWEST_READINGS:
+        raise InputError(
+            f"{name}: too few readings: {len(present)} have a voltage, and {limits.FEWEST_READINGS} are needed"
+        )
+    if not present.any():
+        raise InputError(f"{name}: the voltages are all zero")
 
 
 def _check_unused(rig: Rig, recording: Recording) -> tuple[str, ...]:
@@ -73,21 +90,17 @@ def _rig(layout: str) -> Rig:
     return read_layout(Path(layout))
 
 
-def _name(source: TableSource) -> str:
+def source_name(source: TableSource) -> str:
     return os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
 
 
 def _read_recording(source: TableSource, rig: Rig, inj_unit: float) -> Recording:
-    name = _name(source)
-    is_matrices = name.lower().endswith(matrices.SUFFIXES)
-    recording = matrices.read_matrices(Path(name), rig, inj_unit) if is_matrices else read_reading_table(source, rig)
-    present = recording.voltages[~np.isnan(recording.voltages)]
-    if len(present) < limits.FEWEST_READINGS:
-        raise InputError(
-            f"{name}: too few readings: {len(present)} have a voltage, and {limits.FEWEST_READINGS} are needed"
-        )
-    if not present.any():
-        raise InputError(f"{name}: the voltages are all zero")
+    name = source_name(source)
+    if name.lower().endswith(matrices.SUFFIXES):
+        recording = matrices.read_matrices(Path(name), rig, inj_unit)
+    else:
+        recording = recording_of(open_readings(source), len(rig.centres), rig.dead, limits.READINGS)
+    check_voltages(recording, name)
     if patterns.agreement_with_a_disc(rig, recording) < -0.7:
         raise InputError(
             f"{name}: the voltages have the wrong sign for a passive body. By the sign convention, current enters at "

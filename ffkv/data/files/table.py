@@ -1,9 +1,12 @@
 """The one reader of tables: text, workbooks and DataFrames all become named columns of numbers."""
 
+import copy
+import itertools
 import numbers
 import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TypeAlias
@@ -86,6 +89,20 @@ class Table:
                 if fault := _fault(cell, notation, name in optional):
                     raise InputError(f"{self.place(index, name)}: {fault}{self._cell_name(index, name)}")
         return dict(zip(names, values.T + 0.0, strict=True))  # adding zero turns -0.0 into 0.0
+
+    def labelled_rows(self, name: str) -> Iterator[tuple[str, Row]]:
+        """Each row of data, with its text in a column that need not hold numbers."""
+        self.require(name)
+        at, rows = self._positions[name], iter(self._grid.rows())
+        for number, cells in itertools.islice(rows, int(self._has_units_row), None):
+            has_data = any(is_number(cells[other]) for other in self._positions.values() if other < len(cells))
+            if has_data and not COMMENT.match(f"{cells[0]} 0"):
+                yield str(cells[at]).strip() if at < len(cells) else "", (number, cells)
+
+    def part(self, rows: Sequence[Row]) -> "Table":
+        part = copy.copy(self)
+        part._grid, part._has_units_row = replace(self._grid, rows=lambda: rows), False
+        return part
 
     def common_unit(self, written: Mapping[str, str], sizes: units.Sizes) -> tuple[str, dict[str, Fraction]]:
         """The first unit in `written` (column → unit), and what converts each column to it."""

@@ -10,9 +10,11 @@ import tomli_w
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.base.toml import FORMAT_VERSION
+from ffkv.base.units import VOLTAGES
 from ffkv.data.electrodes import ElectrodeData, Recording, Rig
 from ffkv.data.layout import OUTLINE_POINTS
 from ffkv.data.measurements import Measurements
+from ffkv.data.pins import PinData, PinRig
 from ffkv.geometry.plane import polygons
 
 
@@ -31,6 +33,22 @@ def rig_files(data: ElectrodeData) -> dict[str, str]:
     files = {".layout.toml": _layout(data.rig)}
     if data.reference is not None:
         files[".reference.csv"] = _readings(data.reference).to_csv(index=False, lineterminator="\n")
+    return files
+
+
+def pin_table(data: PinData, recording: Recording | None = None) -> pd.DataFrame:
+    table = _readings(recording or data.recording)
+    if not (unit := data.voltage_unit):
+        return table
+    table["voltage"] /= float(VOLTAGES[unit])
+    return table.rename(columns={"current": "current [A]", "voltage": f"voltage [{unit}]"})
+
+
+def pin_files(data: PinData) -> dict[str, str]:
+    """The layout and the baseline, by what their names end with."""
+    files = {".layout.toml": _pin_layout(data.rig)}
+    if data.baseline is not None:
+        files[".baseline.csv"] = pin_table(data, data.baseline).to_csv(index=False, lineterminator="\n")
     return files
 
 
@@ -83,3 +101,18 @@ def _layout(rig: Rig) -> str:
     return tomli_w.dumps(
         {"format_version": FORMAT_VERSION, "unit": rig.length_unit, "electrodes": electrodes, "outer": outer}
     )
+
+
+def _pin_layout(rig: PinRig) -> str:
+    shell = rig.shell
+    body = {"outer_diameter": shell.radius and 2 * shell.radius, "wall": shell.wall}
+    body |= {"length": shell.length, "width": shell.width}
+    electrodes: dict[str, Any] = {"conductivity": rig.conductivity, "dead": [int(index) + 1 for index in rig.dead]}
+    if len(rig.clamps):
+        electrodes |= {"clamps": rig.clamps.mean(axis=1).tolist(), "clamp_width": float(np.ptp(rig.clamps[0]))}
+    tables = {"pipe" if shell.radius else "plate": body, "electrodes": electrodes}
+    given = {name: {key: value for key, value in table.items() if value} for name, table in tables.items()}
+    head = {"format_version": FORMAT_VERSION, "title": rig.title, "unit": rig.length_unit}
+    places = zip(shell.shown(rig.pins[:, 0]).tolist(), rig.pins[:, 1].tolist(), strict=True)
+    text = tomli_w.dumps(head | given)  # which would give each number of a place a line of its own
+    return text + "positions = [\n" + "".join(f"    [{first!r}, {second!r}],\n" for first, second in places) + "]\n"

@@ -14,8 +14,7 @@ from ffkv.base.arrays import Floats
 from ffkv.geometry.plane.fourier import as_points
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
-from ffkv.problems.search import Fit
-from ffkv.problems.trial import Trial
+from ffkv.problems.search import Fit, HoleTrial
 from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, CLEAR_KIND, LOG_ALPHA_DEVIATION
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import GRID, Series
@@ -44,7 +43,7 @@ def next_start(fits: tuple[Fit, ...]) -> tuple[Hole, ...]:
     return ()
 
 
-def begun(point: Trial[Hole], earlier: Fit) -> Fit:
+def begun(point: HoleTrial, earlier: Fit) -> Fit:
     """With α's detail forgotten, so that the curve must explain the pits first."""
     hyper, of_alpha = earlier.hyper.copy(), slice(ALPHA_LEVEL, 2 * ALPHA_LEVEL)
     hyper[of_alpha] = point.prior.column("first")[of_alpha]

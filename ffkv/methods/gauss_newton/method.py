@@ -12,7 +12,7 @@ import numpy as np
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError, WorkerLostError
 from ffkv.inverse.point import squares
-from ffkv.methods.base import Outcome, Row, Snapshot
+from ffkv.methods.base import Outcome, Row, Snapshot, restored, snapshot_of
 from ffkv.methods.gauss_newton import detail, migration
 from ffkv.methods.gauss_newton.outcome import Conclusion
 from ffkv.methods.gauss_newton.progress import Progress
@@ -69,14 +69,14 @@ class GaussNewton:
         return None if self._progress.finished else self._row()
 
     def snapshot(self) -> Snapshot:
-        return self._progress.snapshot(self._shared) | {"solves": np.array(self._experiment.tally.solves)}
+        return snapshot_of(self._progress, self._shared) | {"solves": np.array(self._experiment.tally.solves)}
 
     def restore(self, snapshot: Snapshot) -> None:
         self._experiment.tally.solves = int(snapshot["solves"])
         if migration.is_format_1(snapshot):
             self._progress = migration.continued(snapshot, self._strategy)
         else:
-            self._progress = Progress.restored(snapshot, self._shared)
+            self._progress = restored(snapshot, self._shared)
 
     def outcome(self) -> Outcome:
         try:

@@ -11,11 +11,11 @@ from ffkv.base.arrays import Floats
 from ffkv.inverse import optimiser
 from ffkv.inverse.state import CONVERGED
 from ffkv.methods.base import Outcome
-from ffkv.methods.gauss_newton import limit, unseen
+from ffkv.methods.gauss_newton import limit, unseen, verdicts
 from ffkv.methods.gauss_newton.answer import BOUNDARY_COLUMNS, Answer
 from ffkv.methods.gauss_newton.progress import Progress
 from ffkv.problems.base import Experiment
-from ffkv.problems.findings import DOUBTFUL, TRUSTED, UNEXPLAINED, VERDICTS, Finding, verdict
+from ffkv.problems.findings import DOUBTFUL, TRUSTED, UNEXPLAINED, Finding, verdict
 from ffkv.problems.search import Fit
 from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.series import GRID
@@ -39,16 +39,8 @@ class Conclusion:
         if verdict(findings) == UNEXPLAINED:
             if not fit.point.shapes and rivals:  # or programs would read that there is no hole
                 result, _ = self._described(rivals[0], ())
-            tables = {name: table for name, table in result.tables.items() if name != "wall"}
-            withdrawn = {key: None for key in _CLAIMS if key in result.summary}
-            result = replace(result, tables=tables, summary=result.summary | withdrawn)
-        suspects = {
-            "rows": sorted({row for finding in findings for row in finding.rows}),
-            "electrodes": sorted({electrode for finding in findings for electrode in finding.electrodes}),
-        }
-        findings.sort(key=lambda finding: -VERDICTS.index(finding.verdict))
-        summary = {"verdict": verdict(findings), "suspects": suspects} | result.summary
-        return replace(result, summary=summary, warnings=[finding.warning for finding in findings])
+            result = verdicts.withdrawn(result, _CLAIMS, ("wall",))
+        return verdicts.judged(result, findings)
 
     def _described(self, fit: Fit, rivals: tuple[Fit, ...]) -> tuple[Outcome, list[Finding]]:
         fit = optimiser.linearised(fit) if self.solved else fit
@@ -60,8 +52,7 @@ class Conclusion:
             ends = {"depth": "thickness", "low": "high", "high": "low"}
             summary["loss"] = {key: earlier - least[end] for key, end in ends.items()}
         tables = {"outer": pd.DataFrame(frame.outward(self.experiment.outer.outline()), columns=["x", "y"])} | tables
-        stds = np.sqrt(np.abs(np.diag(covariance)))
-        tables["unknowns"] = pd.DataFrame({"name": point.names, "value": point.vector, "std": stds})
+        tables |= verdicts.unknowns(fit, covariance)
         summary["assumptions"] = [*report.assumptions, *self._assumptions()]
         summary["frame"] = {"origin": frame.origin, "radius": frame.radius}
         mesh = report.states and replace(report.states, points=frame.outward(report.states.points))

@@ -1,14 +1,9 @@
 """Where a Gauss-Newton run stands. It is all that a checkpoint needs."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
-from ffkv.base.values import describe, rebuild, storable
-from ffkv.methods.base import Snapshot
+from ffkv.base.values import storable
 from ffkv.problems.search import Fit
 from ffkv.shapes.hole.hole import Hole
 
@@ -41,11 +36,3 @@ class Progress:
 
     def best_so_far(self) -> Fit:
         return self.best if self.best is not None and self.best.misfit <= self.state.misfit else self.state
-
-    def snapshot(self, shared: Mapping[str, object]) -> Snapshot:
-        description, arrays = describe(self, "progress", shared)
-        return arrays | {"description": np.frombuffer(json.dumps(description).encode(), dtype=np.uint8)}
-
-    @classmethod
-    def restored(cls, snapshot: Snapshot, shared: Mapping[str, object]) -> "Progress":
-        return rebuild(json.loads(snapshot["description"].tobytes()), "progress", snapshot, shared)

@@ -14,9 +14,9 @@ from ffkv.methods.gauss_newton import detail, focus, limit
 from ffkv.methods.gauss_newton.progress import Progress
 from ffkv.methods.gauss_newton.significance import shows_a_hole
 from ffkv.problems import search
-from ffkv.problems.base import Experiment, Problem, is_good
+from ffkv.problems.base import Experiment, PlaneProblem, is_good
 from ffkv.problems.findings import UNEXPLAINED, verdict
-from ffkv.problems.search import Fit
+from ffkv.problems.search import Fit, HoleTrial
 from ffkv.problems.trial import Trial, evaluate
 from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.hole import Hole
@@ -41,9 +41,9 @@ class Strategy:
         problem, earlier = self._experiment.problem()
         return self._start_on(problem, given or self._given or earlier, certain=earlier is not None)
 
-    def _start_on(self, problem: Problem, given: Series | None, certain: bool, screenings: int = 0) -> Progress:
+    def _start_on(self, problem: PlaneProblem, given: Series | None, certain: bool, screenings: int = 0) -> Progress:
         certain = certain or self._beliefs.hold_boundary
-        without_hole: Trial[Hole] = _usable(evaluate(problem, (), problem.nuisance_prior().mean))
+        without_hole: HoleTrial = _usable(evaluate(problem, (), problem.nuisance_prior().mean))
         solid = optimiser.settle(optimiser.begin(without_hole), _SOLID_TOLERANCE, _SOLID_STEPS)
         solid = replace(solid, end=solid.end or CONVERGED)
         fits = {} if certain else self._first_fits(solid)
@@ -165,7 +165,7 @@ def _needs_another_attempt(progress: Progress) -> bool:
     return best.point.problem.is_poor(best)
 
 
-def _freed(fit: Fit) -> Trial[Hole] | Refusal:
+def _freed(fit: Fit) -> HoleTrial | Refusal:
     """An ellipse's fit, as the start of a longer series."""
     holes = tuple(detail.usual(hole, fine=False) for hole in fit.point.shapes)
     return evaluate(fit.point.problem, holes, fit.point.nuisance, fit.point.correlation)
@@ -175,7 +175,7 @@ def _unmeshed(holes: Iterable[Hole]) -> tuple[Hole, ...]:
     return tuple(replace(hole, nodes=None) for hole in holes)
 
 
-def _usable(point: Trial[Hole] | Refusal) -> Trial[Hole]:
+def _usable(point: HoleTrial | Refusal) -> HoleTrial:
     if isinstance(point, Refusal):
         raise ComputationError(f"the inversion cannot start: {point}")
     return point

@@ -8,10 +8,10 @@ import numpy as np
 from ffkv.base import limits
 from ffkv.base.arrays import Ints
 from ffkv.data.electrodes import ElectrodeData
+from ffkv.data.patterns import in_use
 from ffkv.inverse import outliers
 from ffkv.inverse.state import State
 from ffkv.problems.electrodes.scaled import NOMINAL_NOISE, WHITE, Scaled
-from ffkv.problems.electrodes.usable import in_use
 from ffkv.problems.findings import DOUBTFUL, Finding, named
 
 _LARGEST_GROUP = 600  # readings; the work grows with the cube, and so many can hardly hide each other

@@ -14,10 +14,9 @@ from ffkv.problems.electrodes import calibration, faults, judgement, mismatch, w
 from ffkv.problems.electrodes.problem import ElectrodeProblem
 from ffkv.problems.electrodes.scaled import WHITE, Scaled
 from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
-from ffkv.problems.search import Fit
+from ffkv.problems.search import Fit, HoleTrial
 from ffkv.problems.trial import Trial, evaluate
 from ffkv.shapes.hole.beliefs import Beliefs
-from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import Series
 
 # What a calibrated reference may miss each reading by. Real tanks reach about half of the first.
@@ -105,7 +104,7 @@ def _may_have_a_hole(scaled: Scaled, fit: Fit, solid: Floats) -> bool:
 def _with_a_hole(scaled: Scaled, solid: Fit) -> Fit | None:
     """The reference's fit with an ellipse, if that is far better than without."""
     problem = calibration.uncalibrated(scaled, scaled.plain)
-    start: Trial[Hole] | Refusal = evaluate(problem, (), problem.nuisance_prior().mean)
+    start: HoleTrial | Refusal = evaluate(problem, (), problem.nuisance_prior().mean)
     if not isinstance(start, Trial):
         return None
     for guess in search.GUESSES:

@@ -9,6 +9,7 @@ from ffkv.base import limits
 from ffkv.base.arrays import Bools, Floats, Ints
 from ffkv.base.errors import InputError
 from ffkv.data.electrodes import ElectrodeData
+from ffkv.data.patterns import in_use
 from ffkv.problems.electrodes.instrument import Patterns
 
 _MOSTLY_DRIVEN = 0.7  # of the readings: the others are then too few to do without these
@@ -76,7 +77,3 @@ class UsableReadings:
             signs = np.broadcast_to(np.sign(likeness[np.arange(len(lines)), nearest])[:, None], table.shape)
             found.append((table[both], table[nearest][both], signs[both]))
         return found
-
-
-def in_use(patterns: Floats) -> Bools:
-    return np.abs(patterns) > 1e-9 * np.abs(patterns).max(axis=0)

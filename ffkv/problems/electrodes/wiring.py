@@ -13,8 +13,8 @@ import numpy as np
 from ffkv.base.arrays import Bools, Floats, Ints
 from ffkv.data import patterns
 from ffkv.data.electrodes import ElectrodeData, Recording
+from ffkv.data.patterns import in_use
 from ffkv.problems.electrodes import faults
-from ffkv.problems.electrodes.usable import in_use
 from ffkv.problems.findings import DOUBTFUL, Finding, named
 
 _WEAK = 0.15  # of the median reading: a weaker one may have either sign

@@ -125,7 +125,7 @@ class FluxProblem:
             by_nodes, by_nuisance = (
                 np.concatenate(basis @ each / std[:, :, None]) for each in (by_nodes, series.by_nuisance())
             )
-            freedom = point.freedom(np.hstack([by_nodes @ point.node_motion, by_nuisance]), by_nodes)
+            freedom = point.freedom(point.by_unknowns(by_nodes, by_nuisance), by_nodes)
         least = np.sqrt(point.least_misfit) * (pairs.settings.noise_std is not None or not pairs.noise.is_known)
         gaps = series.values @ basis.T - pairs.g.T
         found = faults.outlying(gaps / std, freedom, max(least, _LEAST_SCALE * point.least_misfit))

@@ -134,6 +134,13 @@ class Hole:
     def node_motion(self) -> Floats:
         return np.vstack(self.effects(self._nodes))
 
+    @property
+    def nodal_values(self) -> int:
+        return len(self.node_motion)
+
+    def by_unknowns(self, by_nodes: Floats) -> Floats:
+        return by_nodes @ self.node_motion
+
     def unforeseen_motion(self, other: "Hole") -> Floats:
         """Sliding the parameter along a bent curve also moves the curve. Geometry alone says by how much."""
         moves, changes = np.split(self.series.changes_to(other.series, self._nodes), 2)

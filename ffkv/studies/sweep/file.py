@@ -15,6 +15,7 @@ from ffkv.base.schema import Section, did_you_mean, validate
 from ffkv.base.shipped import CASES
 from ffkv.base.toml import read_toml
 from ffkv.cases.case import Case, build_case, case_name, case_values, shipped_cases
+from ffkv.cases.pipe_case import PipeCase
 from ffkv.studies.sweep.plan import SHORT_KEYS, Plan, Plot, Run, as_text
 from ffkv.studies.sweep.rows import PLOTTABLE
 
@@ -70,7 +71,11 @@ def _grid(table: Mapping[str, Any]) -> dict[str, list[Any]]:
     grid: dict[str, list[Any]] = {}
     for key, value in _dotted(table):
         key = short.get(key, key)
-        _check_name(key.partition(".")[0], {"case", *SHORT_KEYS, *Case.model_fields} - {"format_version"}, "[grid]")
+        _check_name(
+            key.partition(".")[0],
+            {"case", *SHORT_KEYS, *Case.model_fields, *PipeCase.model_fields} - {"format_version"},
+            "[grid]",
+        )
         if key in grid:
             raise InputError(f"[grid] has {key} twice")
         values = value if isinstance(value, list) else [value]

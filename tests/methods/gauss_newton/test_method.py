@@ -10,7 +10,6 @@ from ffkv.base.stored import plain
 from ffkv.data.files.measurements import read_measurements
 from ffkv.geometry.plane import accuracy
 from ffkv.methods.gauss_newton import strategy
-from ffkv.methods.gauss_newton.method import GaussNewton
 from ffkv.models.response import MeshingError, ResponseModel
 from ffkv.problems.trial import evaluate
 from ffkv.runs import kinds
@@ -133,11 +132,11 @@ def test_a_restored_method_goes_on_exactly(kind):
             rows.append(method.step())
         return rows, snapshots, method.outcome()
 
-    with closing(GaussNewton(kinds.of_data(data).experiment(data, Settings()), Settings())) as method:
+    with closing(kinds.of_data(data).gauss_newton(data, Settings())) as method:
         method.start()
         rows, snapshots, outcome = finished(method)
     for cut in (0, len(rows) // 2, len(rows) - 2):
-        with closing(GaussNewton(kinds.of_data(data).experiment(data, Settings()), Settings())) as method:
+        with closing(kinds.of_data(data).gauss_newton(data, Settings())) as method:
             method.restore(snapshots[cut])
             later_rows, _, later = finished(method)
         assert later_rows == rows[cut:] and plain(later.summary) == plain(outcome.summary)

@@ -1,0 +1,102 @@
+"""A pipe or a plate whose loss is known, and the pins that watch it."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from ffkv.base import limits
+from ffkv.base.arrays import Floats
+from ffkv.base.schema import NonNegative, Positive, Real, Section, WallFormula
+from ffkv.cases.specimen import Specimen
+from ffkv.data.pin_layout import PinLayout, Pins, Pipe, Plate
+from ffkv.data.pins import PinRig
+from ffkv.geometry.space.patch import Patch
+from ffkv.geometry.space.shell import Shell
+
+_THINNEST = 0.03  # of the wall
+_STEPS_TO_A_PITCH = 12
+_MOST_PITS = 100
+_FAR = 50.0  # of a pit's exponent
+
+
+class TruePit(Section):
+    """It takes away  depth · exp(−q^power),  with q half the squared distance in its deviations."""
+
+    at: tuple[Real, Real]
+    depth: NonNegative
+    around: Positive
+    along: Positive
+    power: Annotated[float, Field(ge=0.25, le=20)] = 1.0
+
+    def loss(self, shell: Shell, s: Floats, z: Floats) -> Floats:
+        across = shell.apart(s, shell.arcs(np.array(self.at[0])))
+        q = ((across / self.around) ** 2 + ((z - self.at[1]) / self.along) ** 2) / 2
+        return self.depth * np.exp(-(np.minimum(q, _FAR ** (1 / self.power)) ** self.power))
+
+
+class TrueWall(Section):
+    pits: Annotated[tuple[TruePit, ...], Field(max_length=_MOST_PITS)] = ()
+    loss: WallFormula | None = None
+
+
+class SimulatedPins(Pins):
+    """The feed runs between the last two electrodes."""
+
+    current: Positive = 1.0
+    drives: Annotated[int, Field(ge=0, le=limits.PINS // 2)] = 0  # further ones, between pins of the grid
+    misplacement: NonNegative = 0.0  # the deviation of each pin's true place, along each axis
+    drift: Annotated[float, Field(gt=-1, lt=1)] = 0.0
+    baseline: bool = True
+
+
+class PipeMesh(Section):
+    edge: Positive | None = None
+
+
+class PipeCase(Specimen):
+    method: Literal["paper", "gauss-newton"] = "gauss-newton"
+    pipe: Pipe | None = None
+    plate: Plate | None = None
+    electrodes: SimulatedPins
+    truth: TrueWall = TrueWall()
+    data: PipeMesh = PipeMesh()
+
+    @model_validator(mode="after")
+    def _specimen_is_possible(self) -> Self:
+        table, rig = self.truth_table(), self.rig()
+        self.check(table["thickness"].to_numpy())
+        if self.electrodes.misplacement > Patch.under(rig.shell, rig.pins).nearest / 10:
+            raise ValueError("electrodes.misplacement is over a tenth of the distance between pins")
+        return self
+
+    def rig(self) -> PinRig:
+        values = {name: getattr(self, name) for name in ("title", "unit", "pipe", "plate", "electrodes")}
+        return PinLayout.model_construct(**values).rig()
+
+    def thickness(self, shell: Shell, s: Floats, z: Floats) -> Floats:
+        """(s, z), on the lattice of these two axes."""
+        s, z = np.meshgrid(s, z, indexing="ij")
+        loss = sum((pit.loss(shell, s, z) for pit in self.truth.pits), np.zeros(s.shape))
+        if formula := self.truth.loss:
+            x = s % shell.period if shell.period else s
+            loss += formula(angle=shell.shown(s), x=x, y=z, z=z)
+        return shell.wall - loss
+
+    def check(self, thickness: Floats) -> None:
+        wall = self.rig().shell.wall
+        if not np.all((thickness >= _THINNEST * wall) & (thickness <= 2 * wall)):
+            raise ValueError(f"truth: the wall must stay between {_THINNEST:g} and 2 times its nominal {wall:g}")
+
+    def truth_table(self) -> pd.DataFrame:
+        rig = self.rig()
+        shell, patch = rig.shell, Patch.under(rig.shell, rig.pins)
+        s, z = patch.lattice(patch.pitch / _STEPS_TO_A_PITCH)
+        for first, second in (pit.at for pit in self.truth.pits):
+            for axis, gaps in ((s, shell.apart(s, shell.arcs(np.array(first)))), (z, z - second)):
+                if abs(gap := gaps[np.abs(gaps).argmin()]) < patch.pitch / _STEPS_TO_A_PITCH / 2:
+                    axis[np.abs(gaps).argmin()] -= gap
+        places = (each.ravel() for each in np.meshgrid(shell.shown(s), z, indexing="ij"))
+        columns = dict(zip(shell.names, places, strict=True))
+        return pd.DataFrame(columns | {"thickness": self.thickness(shell, s, z).ravel()})

@@ -1,0 +1,151 @@
+"""Where the pins are on a pipe or a plate: the tables of its layout, and the rig that they describe."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from ffkv.base import limits
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
+from ffkv.base.schema import Positive, Real, Section
+from ffkv.data.layout import FEWEST_ELECTRODES, Unit, as_list, dead_indices
+from ffkv.data.pins import PinRig
+from ffkv.geometry.space.shell import Shell
+
+Place = tuple[Real, Real]  # degrees and z on a pipe; x and y on a plate
+Count = Annotated[int, Field(ge=1, le=limits.PINS)]
+
+_THINNEST = 1e-3  # a wall, of the diameter: any less is a mistake of units
+_THICKEST = 0.45
+_CLOSEST = 0.1  # walls between two pins
+_WIDEST = 0.5  # a pin, of the distance to the next: a wider one is no point
+
+
+class Pipe(Section):
+    outer_diameter: Positive
+    wall: Positive
+    length: Positive | None = None
+
+    @model_validator(mode="after")
+    def _has_a_bore(self) -> Self:
+        if not _THINNEST <= self.wall / self.outer_diameter <= _THICKEST:
+            raise ValueError(
+                f"a wall of {self.wall:g} does not suit an outer_diameter of {self.outer_diameter:g}: it must be "
+                f"{_THINNEST:g} to {_THICKEST:g} times that, in the same unit"
+            )
+        return self
+
+
+class Plate(Section):
+    wall: Positive
+    width: Positive | None = None  # along x
+    length: Positive | None = None  # along y
+
+
+class PinGrid(Section):
+    """Numbered along the first coordinate first."""
+
+    counts: tuple[Count, Count]
+    steps: Place
+    first: Place | None = None  # otherwise the grid is centred, and on a pipe starts at 0°
+
+    def positions(self, is_pipe: bool) -> Floats:
+        spans = (np.array(self.counts) - 1) * self.steps
+        first = self.first or (0 if is_pipe else -spans[0] / 2, -spans[1] / 2)
+        return first + np.indices(self.counts[::-1]).reshape(2, -1).T[:, ::-1] * self.steps
+
+
+class Pins(Section):
+    """Electrodes are numbered from 1: the grid, the positions, the feed and the clamps, in that order."""
+
+    grid: PinGrid | None = None
+    positions: Annotated[tuple[Place, ...], Field(max_length=limits.PINS + 2)] = ()
+    file: str | None = None  # a table of positions, which the reader puts in their place
+    feed: Annotated[tuple[Place, ...], Field(max_length=2)] = ()
+    clamps: Annotated[tuple[Real, ...], Field(max_length=2)] = ()
+    clamp_width: Positive | None = None  # otherwise the wall's thickness
+    width: Positive | None = None
+    conductivity: Positive | None = None
+    dead: Annotated[tuple[int, ...], BeforeValidator(as_list)] = ()
+
+
+class PinLayout(Section):
+    format_version: Literal[1] = 1
+    title: Annotated[str, Field(max_length=1000)] = ""
+    unit: Unit = ""
+    pipe: Pipe | None = None
+    plate: Plate | None = None
+    electrodes: Pins
+
+    @model_validator(mode="after")
+    def _pins_fit(self) -> Self:
+        self.rig()
+        return self
+
+    def shell(self) -> Shell:
+        if self.pipe is not None and self.plate is None:
+            return Shell(self.pipe.wall, self.pipe.outer_diameter / 2, self.pipe.length)
+        if self.plate is not None and self.pipe is None:
+            return Shell(self.plate.wall, None, self.plate.length, self.plate.width)
+        raise InputError("give either a [pipe] or a [plate]")
+
+    def rig(self) -> PinRig:
+        shell, given = self.shell(), self.electrodes
+        if given.file is not None:
+            raise InputError("electrodes.file belongs in a layout; a case lists its pins as a grid or as positions")
+        count = (np.prod(given.grid.counts) if given.grid else 0) + len(given.positions) + len(given.feed)
+        if count > limits.PINS + 2:
+            raise InputError(f"electrodes: there are {count} pins; the limit is {limits.PINS}, and two for the feed")
+        if count < FEWEST_ELECTRODES:
+            raise InputError(
+                f"electrodes: give at least {FEWEST_ELECTRODES} pins, as a grid, as positions or in a file"
+            )
+        first, z = np.array(
+            [*(given.grid.positions(bool(self.pipe)) if given.grid else ()), *given.positions, *given.feed]
+        ).T
+        pins = np.column_stack([shell.arcs(first), z])
+        clamps = np.reshape(given.clamps, (-1, 1)) + (given.clamp_width or shell.wall) * np.array([-0.5, 0.5])
+        _check_pins(shell, pins, given.width or 0)
+        _check_clamps(shell, pins, clamps)
+        places = np.vstack([pins, np.column_stack([np.full(len(clamps), pins[0, 0]), clamps.mean(axis=1)])])
+        dead = dead_indices(given.dead, len(places))
+        return PinRig(shell, places, clamps, given.conductivity, dead, self.unit, self.title)
+
+
+def has_a_shell(values: Mapping[str, Any]) -> bool:
+    """Whether a layout's or a case's table is of a pipe or a plate."""
+    return "pipe" in values or "plate" in values
+
+
+def _check_pins(shell: Shell, pins: Floats, width: float) -> None:
+    for values, name, size in zip(pins.T, shell.names, (shell.width, shell.length), strict=True):
+        if size is not None and len(off := np.flatnonzero(np.abs(values) >= size / 2)):
+            raise InputError(
+                f"electrodes: pin {off[0] + 1} is off the body: its {name} is {values[off[0]]:g}, and must lie within "
+                f"±{size / 2:g}, since it counts from the middle"
+            )
+    gaps = shell.distances(pins, pins) + np.diag(np.full(len(pins), np.inf))
+    a, b = sorted(np.add(np.unravel_index(gaps.argmin(), gaps.shape), 1))
+    if gaps.min() < max(_CLOSEST * shell.wall, width / _WIDEST):
+        raise InputError(
+            f"electrodes: pins {a} and {b} are only {gaps.min():.3g} apart. Pins must stand twice their width and a "
+            "tenth of the wall apart; check their places and the unit"
+        )
+    if (span := np.ptp(pins, axis=0).max()) > limits.SPAN_IN_WALLS * shell.wall:
+        raise InputError(
+            f"electrodes: the pins span {span:g}; the limit is {limits.SPAN_IN_WALLS:,} walls. Check the unit"
+        )
+
+
+def _check_clamps(shell: Shell, pins: Floats, clamps: Floats) -> None:
+    if len(clamps) and not (shell.radius or shell.width):
+        raise InputError("electrodes: a plate's clamps run across it, so it needs a width")
+    if len(clamps) == 2 and clamps[:, 0].max() <= clamps[:, 1].min():
+        raise InputError("electrodes: the two clamps overlap")
+    for low, high in clamps:
+        if max(-low, high) > (shell.length or np.inf) / 2:
+            raise InputError(f"electrodes: the clamp at {(low + high) / 2:g} reaches past the body's end")
+        if len(under := np.flatnonzero((low <= pins[:, 1]) & (pins[:, 1] <= high))):
+            raise InputError(f"electrodes: pin {under[0] + 1} lies under the clamp at {(low + high) / 2:g}")

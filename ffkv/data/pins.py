@@ -1,0 +1,45 @@
+"""Pins on a pipe or a plate, and what they record."""
+
+from dataclasses import dataclass
+
+from ffkv.base.arrays import Floats
+from ffkv.base.values import storable
+from ffkv.data.electrodes import Recording
+from ffkv.geometry.space.shell import Shell
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class PinRig:
+    shell: Shell  # with its wall as installed
+    places: Floats  # (electrode, 2): s and z, in the user's own order. A clamp has any place on its ring.
+    clamps: Floats  # (clamp, 2): from and to along z. They are the last electrodes.
+    conductivity: float | None = None  # siemens per length
+    dead: tuple[int, ...] = ()  # counted from 0
+    length_unit: str = ""
+    title: str = ""
+
+    @property
+    def count(self) -> int:
+        return len(self.places)
+
+    @property
+    def pins(self) -> Floats:
+        return self.places[: self.count - len(self.clamps)]
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class PinData:
+    rig: PinRig
+    recording: Recording  # in amperes and volts, if its file named its units
+    baseline: Recording | None = None  # with the wall as installed; same patterns and order as `recording`
+    voltage_unit: str = ""  # the file's
+    notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+
+    pairs = None
+
+    @property
+    def length_unit(self) -> str:
+        return self.rig.length_unit

@@ -1,0 +1,126 @@
+"""How many pits a wall has. The readings' derivatives suggest each new one, and the evidence decides."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ffkv.base.arrays import Floats
+from ffkv.inverse import optimiser
+from ffkv.inverse.state import State
+from ffkv.problems.pins.problem import PinProblem
+from ffkv.problems.trial import Trial, evaluate
+from ffkv.shapes.wall.pit import Pit
+from ffkv.shapes.wall.wall import Wall
+from ffkv.shapes.wall.waviness import bell
+
+Fit = State[Trial[Wall, PinProblem]]
+
+MOST_PITS = 16  # any further loss is left to the waviness
+_SKETCHES = (1, 1), (2.2, 2.2), (5, 5), (1.5, 5), (5, 1.5)  # deviations round and along, in those of the smallest
+_SMALLEST, _SMALLEST_IN_PITCHES = 0.7, 0.22  # the larger of the two; anything smaller differs only in volume
+_USUAL_DEPTH, _DEPTHS = 0.3, (0.02, 0.6)
+_WORTH_A_TRY = 14.0  # χ²: the best of a thousand sketches takes about this much off pure noise
+_SEEN = 45.0  # χ²: a pit that would take this much off is nearly always born
+_TRIES = 2
+_STEPS = 25
+_DEATHS = 4  # that are tried at a time
+
+
+@dataclass(frozen=True, eq=False)
+class Sketches:
+    """Gaussian pits of a few sizes, all over the patch. A depth d would lower χ² by  2 d pull − d² information."""
+
+    places: Floats
+    deviations: Floats
+    pull: Floats
+    information: Floats
+
+    @classmethod
+    def of(cls, fit: Fit, variance: float, sizes: tuple[tuple[float, float], ...] = _SKETCHES, margin: float = 1.0) -> "Sketches":
+        point, (wall,) = fit.point, fit.point.shapes
+        body, factors, places, deviations = wall.body, [], [], []
+        for around, along in smallest_size(wall) * np.array(sizes):
+            s, z = (
+                body.patch.lattice(step, margin * body.patch.pitch)[axis] for axis, step in enumerate((around, along))
+            )
+            s, z = (s, z) if margin else (s if body.patch.is_closed else _inner(s), _inner(z))
+            at_s, at_z = body.grid.samples
+            factors.append((bell(body.shell.apart(at_s[:, None], s), around), bell(at_z[:, None] - z, along)))
+            places.append(np.stack(np.meshgrid(s, z, indexing="ij"), axis=-1).reshape(-1, 2))
+            deviations.append(np.tile([around, along], (s.size * z.size, 1)))
+        posterior = optimiser.posterior(optimiser.linearised(fit), variance)
+        others = point.jacobian[:, point.prior.free] * posterior.deviations / np.sqrt(variance)
+        pull = squares = shared = np.zeros(sum(map(len, places)))
+        for rows, effects in wall.by_bumps(point.by_nodes, body.at_nodes(factors)):
+            pull, squares = pull - point.residual[rows] @ effects, squares + np.sum(effects**2, axis=0)
+            shared = shared + others[rows].T @ effects
+        information = squares - np.sum(shared * (posterior.scaled_covariance @ shared), axis=0)
+        return cls(np.vstack(places), np.vstack(deviations), pull / variance, np.maximum(information, 0) / variance)
+
+    def best(self, wall: Wall) -> list[Pit]:
+        """The few that promise most, apart from each other."""
+        depths = np.maximum(self.pull, 0) / (self.information + _USUAL_DEPTH**-2)
+        gains, found = depths * self.pull, []
+        while len(found) < _TRIES and gains.max() > _WORTH_A_TRY:
+            at = gains.argmax()
+            found.append(Pit.at(self.places[at], self.deviations[at], np.clip(depths[at] / (1 + depths[at]), *_DEPTHS)))
+            gains[wall.body.shell.distances(self.places, self.places[[at]])[:, 0] < 2 * self.deviations[at].max()] = 0
+        return found
+
+
+def smallest_size(wall: Wall) -> float:
+    return max(_SMALLEST, _SMALLEST_IN_PITCHES * wall.body.patch.pitch)
+
+
+def unseen_depth(fit: Fit) -> float:
+    """How deep a pit of the smallest size could be at the least visible place between the pins, and be missed."""
+    (wall,), point = fit.point.shapes, fit.point
+    sound = evaluate(point.problem, (replace(wall, pits=(), has_detail=False),), point.nuisance)
+    assert isinstance(sound, Trial), sound  # beside a pit, a second one would not be missed but merged
+    information = Sketches.of(optimiser.begin(sound), fit.noise_variance, _SKETCHES[:1], margin=0).information.min()
+    depth = np.sqrt(_SEEN / max(information, np.finfo(float).eps))
+    return float(depth / (1 + depth / 2))  # a deep pit's signal grows faster than its depth
+
+
+def refitted(fit: Fit, wall: Wall, problem: PinProblem | None = None) -> Fit:
+    """The best fit from this wall, on the tangent plane."""
+    problem = problem or fit.point.problem
+    point = evaluate(problem, (wall,), fit.point.nuisance)
+    assert isinstance(point, Trial), point
+    return optimiser.settle(optimiser.begin(point, fit), problem.setup.settings.tolerance, _STEPS)
+
+
+def with_birth(fit: Fit) -> Fit | None:
+    (wall,) = fit.point.shapes
+    if len(wall.pits) == MOST_PITS:
+        return None
+    for pit in Sketches.of(fit, fit.noise_variance).best(wall):
+        born = refitted(fit, replace(wall, pits=(*wall.pits, pit)))
+        if price(born) < price(fit):
+            return born
+    return None
+
+
+def with_death(fit: Fit) -> Fit | None:
+    (wall,) = fit.point.shapes
+    for number in _weakest(fit):
+        rest = refitted(fit, replace(wall, pits=wall.pits[:number] + wall.pits[number + 1 :]))
+        if price(rest) < price(fit):
+            return rest
+    return None
+
+
+def price(fit: Fit) -> float:
+    """A pit's prior holds it near its origin, which could have been under any pin."""
+    (wall,) = fit.point.shapes
+    return optimiser.price(fit) + len(wall.pits) * 2 * np.log(len(fit.point.problem.setup.places))
+
+
+def _weakest(fit: Fit) -> list[int]:
+    (wall,), grid = fit.point.shapes, fit.point.shapes[0].body.grid
+    losses = [wall.by_loss * grid.nodal(pit.loss(grid.shell, *grid.samples)) for pit in wall.pits]
+    return np.argsort([np.linalg.norm(fit.point.by_nodes @ loss) for loss in losses])[:_DEATHS].tolist()
+
+
+def _inner(places: Floats) -> Floats:
+    return places[1:-1] if len(places) > 2 else places.mean(keepdims=True)

@@ -1,0 +1,129 @@
+"""The order of the work. Each round moves the tangent plane to the fit, which costs a solve, and fits on it.
+
+First pits are added to an even loss, while the evidence rises. Then their lobes and the waviness are freed. An even
+loss that the data do not insist on is finally taken for a change of the conductivity, and that fit is kept as a rival.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ffkv.base.values import storable
+from ffkv.inverse import optimiser
+from ffkv.methods.gauss_newton.pipe import births
+from ffkv.methods.gauss_newton.pipe.births import Fit
+from ffkv.problems.findings import UNEXPLAINED, verdict
+from ffkv.problems.pins import screening
+from ffkv.problems.pins.calibration import first_problem
+from ffkv.problems.pins.problem import FREE_GAIN, PinProblem
+from ffkv.problems.pins.setup import PinSetup
+from ffkv.problems.trial import Trial, evaluate
+from ffkv.shapes.wall.wall import Wall
+
+PITS, DETAIL, HELD, FINISHED = range(4)
+MILL_TOLERANCE = 0.125  # of a new pipe's wall; taken as two deviations
+_ANY_EVEN_LOSS = 0.3  # its deviation, where the conductivity is known
+_INSISTS = 3.0  # deviations
+_RESTS = {PITS: 0.03, DETAIL: 0.01, HELD: 0.01}  # of the nodal values: a move that needs no new tangent plane
+_MOST_ROUNDS = {PITS: 14, DETAIL: 6, HELD: 3}
+_CLEAR_GAIN = 0.75  # of the misfit: a birth that leaves less is no error of the tangent plane, so another may follow
+_SCREENINGS = 3
+_ROOM, _ROOM_IN_A_PIT = 0.003, 0.1  # what the wall may still lack when data are screened: everywhere, and of its loss
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class PipeProgress:
+    state: Fit
+    rise: float  # of the resistance overall
+    stage: int = PITS
+    rounds: int = 0  # of this stage
+    iteration: int = 0
+    step: float = 0.0
+    screenings: int = 0
+    rival: Fit | None = None  # with an even loss, where `state` has none
+    rests: bool = False
+
+
+def start(setup: PinSetup) -> PipeProgress:
+    problem, rise = first_problem(setup)
+    fit = _first_fit(problem, rise)
+    return PipeProgress(fit, rise, FINISHED if verdict(problem.findings) == UNEXPLAINED else PITS)
+
+
+def advanced(progress: PipeProgress) -> PipeProgress:
+    before = progress.state
+    fit = births.refitted(before, before.point.shapes[0], before.point.problem.touching(before))
+    is_late = progress.rounds + 1 >= _MOST_ROUNDS[progress.stage]
+    after = replace(progress, state=fit, rounds=progress.rounds + 1, iteration=progress.iteration + 1)
+    if not is_late and (_rests(fit, progress.stage) or not fit.point.shapes[0].pits) and progress.stage != HELD:
+        after = replace(after, state=_with_other_pits(fit))
+    if is_late or (after.state is fit and _rests(fit, progress.stage)):
+        after = _next_stage(after)
+    step = before.point.distance(after.state.point)
+    return replace(after, step=step, rests=_rests(after.state, DETAIL))
+
+
+def even_loss(fit: Fit) -> tuple[float, float]:
+    """And its deviation."""
+    variance = optimiser.posterior(optimiser.linearised(fit)).covariance()[0, 0]
+    return float(fit.point.shapes[0].heights[0]), float(np.sqrt(variance))
+
+
+def _first_fit(problem: PinProblem, rise: float) -> Fit:
+    deviation = MILL_TOLERANCE / 2 if problem.gain_deviation == FREE_GAIN else _ANY_EVEN_LOSS
+    wall = replace(Wall.nominal(problem.setup.body), even_deviation=deviation).with_even_loss(1 - 1 / rise)
+    point = evaluate(problem, (wall,), np.zeros(len(problem.nuisance_names)))
+    assert isinstance(point, Trial), point
+    return optimiser.begin(point)
+
+
+def _rests(fit: Fit, stage: int) -> bool:
+    return bool(np.abs(fit.point.shapes[0].mesh - fit.point.problem.observation.wall).max() < _RESTS[stage])
+
+
+def _with_other_pits(fit: Fit) -> Fit:
+    """The same fit, if it has just the pits that it needs."""
+    changed = fit
+    while fewer := births.with_death(changed):
+        changed = fewer
+    if changed is not fit:
+        return changed
+    while more := births.with_birth(changed):
+        is_clear = more.misfit < _CLEAR_GAIN * changed.misfit
+        if is_clear or _rests(changed, PITS) or changed is fit:
+            changed = more
+        if not (is_clear or _rests(more, PITS)):
+            break
+    return changed
+
+
+def _next_stage(progress: PipeProgress) -> PipeProgress:
+    fit, (wall,) = progress.state, progress.state.point.shapes
+    progress = replace(progress, rounds=0)
+    if progress.stage == PITS:
+        if progress.screenings < _SCREENINGS and (problem := _screened(fit)):
+            return replace(progress, state=_first_fit(problem, progress.rise), screenings=progress.screenings + 1)
+        fit = births.refitted(fit, wall.in_detail())
+        progress = replace(progress, state=fit, stage=DETAIL)
+        return progress if not _rests(fit, DETAIL) or wall.pits else _next_stage(progress)
+    if progress.stage == DETAIL:
+        loss, deviation = even_loss(fit)
+        if loss < _INSISTS * deviation and (
+            fit.point.problem.setup.baseline is not None or loss > -_INSISTS * deviation
+        ):
+            problem = replace(fit.point.problem, gain_deviation=FREE_GAIN)
+            held = births.refitted(fit, replace(wall, even_deviation=0.0).with_even_loss(0), problem)
+            return replace(progress, state=held, rival=fit, stage=FINISHED if _rests(held, HELD) else HELD)
+    return replace(progress, stage=FINISHED)
+
+
+def _screened(fit: Fit) -> PinProblem | None:
+    (wall,), problem = fit.point.shapes, fit.point.problem
+    point = evaluate(problem, (wall.in_detail(),), fit.point.nuisance)
+    assert isinstance(point, Trial), point
+    room = np.zeros(len(point.vector))
+    room[point.prior.free] = point.prior.deviations(point.prior.column("typical"))
+    waviness = wall.body.waviness
+    room[waviness.finest] = _ROOM + _ROOM_IN_A_PIT * wall.loss_in_pits(*waviness.finest_centres).ravel()
+    return screening.without_outliers(fit, point.jacobian * room, "of the recording")

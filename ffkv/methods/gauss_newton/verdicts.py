@@ -1,0 +1,36 @@
+"""What every Gauss-Newton outcome has, whatever the body: its unknowns, and a verdict from its findings."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ffkv.base.arrays import Floats
+from ffkv.inverse.state import State
+from ffkv.methods.base import Outcome
+from ffkv.problems.findings import VERDICTS, Finding, verdict
+
+
+def unknowns(fit: State[Any], covariance: Floats) -> dict[str, pd.DataFrame]:
+    stds = np.sqrt(np.abs(np.diag(covariance)))
+    return {"unknowns": pd.DataFrame({"name": fit.point.names, "value": fit.point.vector, "std": stds})}
+
+
+def withdrawn(outcome: Outcome, keys: Sequence[str], tables: Sequence[str]) -> Outcome:
+    """Without the claims that an unexplained result must not make."""
+    kept = {name: table for name, table in outcome.tables.items() if name not in tables}
+    return replace(
+        outcome, tables=kept, summary=outcome.summary | {key: None for key in keys if key in outcome.summary}
+    )
+
+
+def judged(outcome: Outcome, findings: Sequence[Finding]) -> Outcome:
+    suspects = {
+        "rows": sorted({row for finding in findings for row in finding.rows}),
+        "electrodes": sorted({electrode for finding in findings for electrode in finding.electrodes}),
+    }
+    warnings = [finding.warning for finding in sorted(findings, key=lambda each: -VERDICTS.index(each.verdict))]
+    summary = {"verdict": verdict(findings), "suspects": suspects} | outcome.summary
+    return replace(outcome, summary=summary, warnings=warnings)

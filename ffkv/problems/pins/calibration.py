@@ -1,0 +1,156 @@
+"""From pins' data to their first problem. A baseline is fitted first, as a problem of its own."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
+from ffkv.inverse import optimiser
+from ffkv.inverse.state import State
+from ffkv.problems.base import DOUBTFUL_RESIDUAL, OFF_TOLERANCE, POOR_RESIDUAL
+from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
+from ffkv.problems.pins import screening
+from ffkv.problems.pins.noise import PinNoise, usual_size
+from ffkv.problems.pins.observation import PinObservation
+from ffkv.problems.pins.problem import PinProblem
+from ffkv.problems.pins.setup import PinSetup
+from ffkv.problems.trial import Trial, evaluate
+
+_MESH_ERROR = 0.002  # of a reading near a drive, where no baseline takes it off
+_CHANGE_ERROR = 0.01  # of the change nearby: what a baseline leaves of the mesh's error and the pins' misplacement
+_SMALL = 0.3  # of a usual reading: below it, what the calibration misses counts as an offset, and above as a factor
+_ROOM = 1.5  # times the usual shift: what a pin may need before it is a suspect
+_STEPS, _SCREENINGS = 6, 3
+_FAR_OFF, _LOST = 0.08, 0.2  # of the distance between pins: their usual shift from the layout
+_RESISTANCES = 0.5, 12.0  # times the expected: no temperature and no wall gives more or less
+_CHECK_LAYOUT = "Check the pins' numbering and places, the feed's places, and the diameter and the wall"
+
+
+def first_problem(setup: PinSetup) -> tuple[PinProblem, float]:
+    """And how much higher than expected the resistance is overall."""
+    observation = PinObservation.nominal(setup)
+    rig, tolerance = setup.data.rig, setup.settings.conductivity_tolerance
+    stated = rig.conductivity and 1 / (rig.conductivity * rig.shell.wall)
+    if setup.baseline is None:
+        problem, expected, source = _alone(observation, setup.voltages, "recording"), stated, "the stated conductivity"
+        rise = problem.scale / expected if expected else 1.0
+    else:
+        fit = _calibrated(_alone(observation, setup.baseline, "baseline"))
+        problem, rise = _against(fit)
+        problem = replace(problem, findings=(*problem.findings, *_judged(fit, problem.scale, stated)))
+        expected, source = problem.scale, "the baseline"
+    if not _RESISTANCES[0] < rise < _RESISTANCES[1]:
+        warning = (
+            f"The readings are {rise:.3g} times what {source} gives. Check the currents and the units; a conductivity "
+            "is in siemens for each of the layout's lengths."
+        )
+        return replace(problem, findings=(Finding(UNEXPLAINED, warning),)), 1.0
+    if not expected:
+        return problem, rise
+    ratio = expected / problem.scale
+    changes = {"measured": problem.measured / ratio, "weights": problem.weights * ratio}
+    return replace(problem, scale=expected, gain_deviation=tolerance / 2, **changes), rise
+
+
+def misplacement(shifts: Floats, setup: PinSetup) -> Iterator[Finding]:
+    """From a feed alone, shifts can explain any readings, so their size is the test of a layout."""
+    usual = float(np.quantile(np.hypot(*shifts.reshape(2, -1)), 0.75))
+    if usual > _FAR_OFF * setup.patch.nearest:
+        rig = setup.data.rig
+        size = f"{usual * rig.shell.wall:.2g} {rig.length_unit}".strip()
+        warning = f"The readings fit only if many pins stand {size} or more off their places. {_CHECK_LAYOUT}."
+        yield Finding(UNEXPLAINED if usual > _LOST * setup.patch.nearest else DOUBTFUL, warning)
+
+
+def relative_residual(fit: State[Any]) -> float:
+    problem: PinProblem = fit.point.problem
+    measured = problem.measured[problem.kept]
+    gaps = fit.point.residual / problem.weights[problem.kept]
+    return float(np.sqrt(np.mean((gaps / np.hypot(measured, usual_size(measured))) ** 2) * 2))
+
+
+def _alone(observation: PinObservation, voltages: Floats, role: str) -> PinProblem:
+    setup, model = observation.setup, observation.exact
+    scale = _ratio(voltages, model)
+    if scale <= 0:
+        raise InputError(
+            f"the {role}'s voltages have the wrong sign for this layout. Current enters at source and leaves at sink, "
+            "and voltage is plus less minus; swap the two of one pair, or check the pins' numbering"
+        )
+    noise, measured = PinNoise.of(setup, voltages), voltages / scale
+    sizes = np.minimum(np.abs(measured), np.hypot(model, usual_size(model)))  # or a wild reading would excuse itself
+    deviations = np.hypot(noise.deviations(scale * sizes) / scale, _MESH_ERROR * _nearby(setup, model))
+    return screening.without_stuck(PinProblem(observation, scale, measured, model, 1 / deviations, noise))
+
+
+def _calibrated(problem: PinProblem) -> State[Any]:
+    for _ in range(_SCREENINGS):
+        point = evaluate(problem, (), np.zeros(len(problem.nuisance_names)))
+        assert isinstance(point, Trial)
+        freedom = point.jacobian * point.prior.deviations(point.prior.column("typical")) * _ROOM
+        if (screened := screening.without_outliers(optimiser.begin(point), freedom, "of the baseline")) is None:
+            break
+        problem = screened
+    point = evaluate(problem, (), np.zeros(len(problem.nuisance_names)))
+    assert isinstance(point, Trial)
+    return optimiser.settle(optimiser.begin(point), problem.setup.settings.tolerance, _STEPS)
+
+
+def _against(fit: State[Any]) -> tuple[PinProblem, float]:
+    """The problem of the later recording, given the baseline's `fit`."""
+    earlier: PinProblem = fit.point.problem
+    setup, gain, shifts = earlier.setup, float(np.exp(fit.point.nuisance[0])), fit.point.nuisance[1:]
+    scale, model = earlier.scale * gain, earlier.observation.linearise((), shifts).values
+    baseline, measured = earlier.measured / gain, setup.voltages / scale
+    factors = 1 + (baseline - model) * model / (model**2 + (_SMALL * usual_size(model)) ** 2)
+    noise, rise = PinNoise.of(setup, setup.voltages), _ratio(measured, baseline)
+    if rise <= 0:
+        raise InputError("the recording's voltages have the opposite sign to the baseline's; swap the two of one pair")
+    change = np.clip(np.abs(measured - rise * baseline), 0, rise * np.hypot(baseline, usual_size(baseline)))
+    sizes = np.minimum(np.abs(measured), rise * np.abs(baseline) + change)
+    own, earlier_own = noise.deviations(scale * sizes), rise * earlier.pin_noise.deviations(scale * baseline)
+    deviations = np.hypot(np.hypot(own, earlier_own) / scale, _CHANGE_ERROR * _nearby(setup, change))
+    problem = PinProblem(
+        earlier.observation,
+        scale,
+        measured,
+        baseline,
+        (earlier.weights > 0) / deviations,
+        noise if earlier.pin_noise.is_known else earlier.pin_noise,
+        baseline - factors * model,
+        factors,
+        shifts,
+        findings=earlier.findings,
+    )
+    return screening.without_stuck(problem), rise
+
+
+def _judged(fit: State[Any], scale: float, stated: float | None) -> Iterator[Finding]:
+    setup: PinSetup = fit.point.problem.setup
+    if (residual := relative_residual(fit)) > DOUBTFUL_RESIDUAL:
+        warning = f"The baseline is {residual:.0%} off what this layout would read. {_CHECK_LAYOUT}."
+        yield Finding(UNEXPLAINED if residual > POOR_RESIDUAL else DOUBTFUL, warning)
+    else:
+        yield from misplacement(fit.point.nuisance[1:], setup)
+    if stated and abs(np.log(scale / stated)) > OFF_TOLERANCE * setup.settings.conductivity_tolerance:
+        yield Finding(
+            DOUBTFUL,
+            f"The baseline's resistance is {scale / stated:.3g} times what the layout's wall and conductivity give. "
+            "The wall is taken to be right. If it was not, every thickness is off by that factor.",
+        )
+
+
+def _ratio(values: Floats, others: Floats) -> float:
+    is_large = np.abs(others) >= usual_size(others) / 2
+    return float(np.median(values[is_large] / others[is_large]))
+
+
+def _nearby(setup: PinSetup, values: Floats) -> Floats:
+    """The root mean square over the readings of the same drive that share a pin with each."""
+    probes = abs(setup.probes)
+    by_drive = np.arange(setup.currents.shape[1]) == setup.drive[:, None]
+    means = (probes.T @ (by_drive * values[:, None] ** 2)) / np.maximum(probes.T @ by_drive.astype(float), 1e-12)
+    return np.sqrt((probes @ means)[by_drive] / probes.sum(axis=1))

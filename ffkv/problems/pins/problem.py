@@ -1,0 +1,114 @@
+"""Pins' readings as least squares. They are predicted as  gain · (offset + factor · model).
+
+The gain is the steel's resistivity. A baseline sets the offsets and factors, so that the nominal wall gives exactly its
+readings, and it fixes the pins' shifts. Without one, the shifts are unknowns.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ffkv.base.arrays import Floats, Ints
+from ffkv.base.values import storable
+from ffkv.inverse.prior import Prior
+from ffkv.inverse.state import State
+from ffkv.problems.base import Linearisation, Noise, Tally
+from ffkv.problems.findings import Finding
+from ffkv.problems.pins.noise import PinNoise
+from ffkv.problems.pins.observation import PinObservation
+from ffkv.problems.pins.setup import PinSetup
+from ffkv.shapes.base import Shape
+
+FREE_GAIN = 0.5  # the deviation of its logarithm, where nothing is believed about it
+USUAL_SHIFT = 0.015  # of the distance between pins: a stud welded through a template
+_SHIFT_SPREAD = 2.0
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class PinProblem:
+    """Its arrays have an entry for each of the setup's readings, in units of `scale`."""
+
+    observation: PinObservation
+    scale: float  # the voltage of a unit of the model, at a gain of 1
+    measured: Floats
+    as_new: Floats  # the baseline, or else the nominal wall's readings
+    weights: Floats  # one over the deviations; 0 for a reading that is left out
+    pin_noise: PinNoise
+    offsets: Floats | float = 0.0
+    factors: Floats | float = 1.0
+    shifts: Floats | None = None
+    gain_deviation: float = FREE_GAIN
+    gain: float = 1.0  # at which the tangent plane touches
+    findings: tuple[Finding, ...] = ()
+
+    @property
+    def setup(self) -> PinSetup:
+        return self.observation.setup
+
+    @property
+    def noise(self) -> Noise:
+        return self.pin_noise.noise
+
+    @property
+    def tally(self) -> Tally:
+        return self.setup.tally
+
+    @cached_property
+    def kept(self) -> Ints:
+        return np.flatnonzero(self.weights)
+
+    @property
+    def nuisance_names(self) -> list[str]:
+        count = len(self.setup.places) * (self.shifts is None)
+        return ["log_gain", *(f"shift_{axis}{pin + 1}" for axis in "sz" for pin in range(count))]
+
+    def nuisance_prior(self) -> Prior:
+        gain, shifts = Prior.plain(np.zeros(1), self.gain_deviation), np.zeros(len(self.nuisance_names) - 1)
+        usual = USUAL_SHIFT * self.setup.patch.nearest
+        return Prior.joined(gain, Prior.tuned(shifts, usual, _SHIFT_SPREAD)) if len(shifts) else gain
+
+    def predicted(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Floats:
+        values = self.observation.linearise(shapes, nuisance[1:] if self.shifts is None else self.shifts).values
+        return self.gain * (self.offsets + self.factors * values) + (np.exp(nuisance[0]) - self.gain) * self._by_gain
+
+    def residual(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
+        def by_nuisance() -> Floats:
+            by_gain = np.exp(nuisance[0]) * (self.weights * self._by_gain)[self.kept, None]
+            return np.hstack([by_gain, self._by_shifts]) if self.shifts is None else by_gain
+
+        values = (self.weights * (self.predicted(shapes, nuisance) - self.measured))[self.kept]
+        return Linearisation(values, lambda: self._by_nodes, by_nuisance, self.observation.fields)
+
+    def correlation(self, leftover: Callable[[], Floats], has_hole: bool) -> float:
+        return self.pin_noise.correlation
+
+    def touching(self, fit: State[Any]) -> "PinProblem":
+        """The same problem, exact at this fit."""
+        (wall,), gain = fit.point.shapes, float(np.exp(fit.point.nuisance[0]))
+        return replace(self, observation=self.observation.at(wall.mesh), gain=gain)
+
+    def without(self, readings: Ints, *findings: Finding) -> "PinProblem":
+        weights = np.where(np.isin(np.arange(len(self.weights)), readings), 0, self.weights)
+        return replace(self, weights=weights, findings=(*self.findings, *findings))
+
+    @cached_property
+    def _by_gain(self) -> Floats:
+        shifts = np.zeros(self.setup.places.size) if self.shifts is None else self.shifts
+        return self.offsets + self.factors * self.observation.linearise((), shifts).values
+
+    @cached_property
+    def _by_nodes(self) -> Floats:
+        return self._weighted(self.observation.slopes.by_nodes)
+
+    @cached_property
+    def _by_shifts(self) -> Floats:
+        return self._weighted(self.observation.slopes.by_shifts)
+
+    def _weighted(self, derivatives: Floats) -> Floats:
+        kept = derivatives[self.kept]
+        kept *= (self.gain * self.factors * self.weights)[self.kept, None]
+        return kept

@@ -1,0 +1,1 @@
+"""The wall of a pipe or a plate, as what it has lost. Lengths are in walls."""

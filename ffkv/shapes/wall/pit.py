@@ -1,0 +1,96 @@
+"""One pit, which takes away  depth · exp(−q^power).
+
+q is half the squared distance from its centre, in its own deviations along the axes of an ellipse, and bent by a few
+lobes. So one pit can be round or a groove at any angle, pointed or flat-bottomed, lopsided or square.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ffkv.base.arrays import Floats
+from ffkv.base.values import storable
+from ffkv.geometry.space.shell import Shell
+from ffkv.inverse.prior import Prior
+
+_LOBES = np.array([1, 3, 4])  # the second is the ellipse
+NAMES = ["s", "z", "log_size", "stretch", "shear", "logit_depth", "flatness"]
+NAMES += [f"{wave}{lobe}" for wave in ("cos", "sin") for lobe in _LOBES]
+_PLACE, _ELLIPSE, _DEPTH, _FLATNESS, _BENDS = slice(2), slice(2, 5), 5, 6, slice(7, None)
+
+_LEAST_POWER = 0.6  # a cone's, nearly; any less would be a needle that no data can measure
+# The means and deviations of the entries after the place. Within two deviations a pit is a third of a wall to five
+# walls in deviation, up to five times as long as wide, 2 to 75% deep, and from a cone to a flat bottom.
+_MEANS = np.array([np.log(1.3), 0, 0, logit(0.2), np.log(0.6), *np.zeros(2 * len(_LOBES))])
+_DEVIATIONS = np.array([0.7, 0.4, 0.4, 1.25, 0.9, *np.full(2 * len(_LOBES), 0.1)])
+_STEP_WEIGHTS = np.array([1.0, 1, 1, 0.5, 0.4, *np.ones(2 * len(_LOBES))]) ** 2
+_LARGEST_EXPONENT = 5.0  # of q^power's logarithm: nothing is left of the pit there
+_NUDGE = 1e-6
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Pit:
+    vector: Floats
+    origin: Floats  # where it was first seen
+    is_round: bool = True  # its lobes are then held
+
+    @classmethod
+    def at(cls, place: Floats, deviations: Floats, depth: float) -> "Pit":
+        around, along = np.log(deviations)
+        own = [(around + along) / 2, (around - along) / 2, 0, logit(depth), np.log(1 - _LEAST_POWER)]
+        return cls(np.concatenate([place, own, np.zeros(2 * len(_LOBES))]), place)
+
+    @property
+    def size(self) -> float:
+        return float(np.exp(self.vector[_ELLIPSE][0]))
+
+    def with_vector(self, vector: Floats) -> "Pit":
+        return replace(self, vector=vector)
+
+    def prior(self, reach: float) -> Prior:
+        """`reach` is how far from its origin it may well lie."""
+        base = 2 * np.log([reach, reach, *_DEVIATIONS])
+        base[_BENDS] -= np.inf if self.is_round else 0
+        return Prior(np.concatenate([self.origin, _MEANS]), base, np.empty((len(base), 0)))
+
+    def step_weights(self) -> Floats:
+        return np.concatenate([np.full(2, self.size**-2.0), _STEP_WEIGHTS])
+
+    def loss(self, shell: Shell, s: Floats, z: Floats) -> Floats:
+        """(s, z), on the lattice of these two axes."""
+        return expit(self.vector[_DEPTH]) * np.exp(-np.exp(self._exponent(self._own(shell, s, z))[0]))
+
+    def derivatives(self, shell: Shell, s: Floats, z: Floats) -> Floats:
+        """(unknown, s, z)."""
+        own, depth, bends = self._own(shell, s, z), expit(self.vector[_DEPTH]), self.vector[_BENDS]
+        exponent, waves = self._exponent(own)
+        loss = depth * np.exp(-np.exp(exponent))
+        by_log_q = -loss * np.exp(exponent) * self._power
+        turned = np.concatenate([bends[len(_LOBES) :] * _LOBES, -bends[: len(_LOBES)] * _LOBES])
+        by_own = by_log_q * (2 - 1j * np.tensordot(turned, waves, 1)) / own
+        nudged = (self.with_vector(self.vector + step) for step in _NUDGE * np.eye(len(NAMES))[: _ELLIPSE.stop])
+        by_outline = [(by_own * (other._own(shell, s, z, self) - own)).real / _NUDGE for other in nudged]
+        by_flatness = by_log_q * exponent / self._power**2 * (self._power - _LEAST_POWER)
+        return np.array([*by_outline, loss * (1 - depth), by_flatness, *(by_log_q * waves)])
+
+    @property
+    def _power(self) -> float:
+        return _LEAST_POWER + float(np.exp(self.vector[_FLATNESS]))
+
+    def _own(self, shell: Shell, s: Floats, z: Floats, cut_as: "Pit | None" = None) -> np.ndarray:
+        """The places as complex numbers, where the ellipse is the unit circle. A pipe is cut open behind `cut_as`."""
+        (centre, height), (log_size, *stretch) = self.vector[_PLACE], self.vector[_ELLIPSE]
+        cut, strain = (cut_as or self).vector[0], complex(*stretch) + 1e-30
+        offsets = (shell.apart(s, cut) + cut - centre)[:, None] + 1j * (z - height) + _NUDGE**2
+        size = abs(strain)
+        return np.exp(-log_size) * (np.cosh(size) * offsets - np.sinh(size) * strain / size * offsets.conj())
+
+    def _exponent(self, own: np.ndarray) -> tuple[Floats, Floats]:
+        """power · log q, and the lobes' waves."""
+        distance = np.abs(own)
+        turns = np.array([(own / distance) ** lobe for lobe in _LOBES])
+        waves = np.concatenate([turns.real, turns.imag])
+        log_q = np.log(distance**2 / 2) + np.tensordot(self.vector[_BENDS], waves, 1)
+        return np.minimum(self._power * log_q, _LARGEST_EXPONENT), waves
