@@ -8,10 +8,21 @@ from ffkv.base.posix import require_posix as _require_posix
 from ffkv.base.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ffkv.api import invert, load, resume, run, simulate, sweep
+    from ffkv.api import invert, load, monitor, resume, run, simulate, sweep
     from ffkv.results.result import Result
 
-__all__ = ["ComputationError", "InputError", "Result", "invert", "load", "resume", "run", "simulate", "sweep"]
+__all__ = [
+    "ComputationError",
+    "InputError",
+    "Result",
+    "invert",
+    "load",
+    "monitor",
+    "resume",
+    "run",
+    "simulate",
+    "sweep",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -80,17 +80,13 @@ def invert(
     layout; or a run's folder, whose data and settings are used again. The other keywords are as in `run`.
     """
     folder = _optional(out)
-    dead = [] if dead is None else plain(list(dead) if isinstance(dead, Iterable) else [dead])
-    if folder is not None:
-        for source in (data, known_boundary, electrodes, reference, baseline):
-            if isinstance(source, str | os.PathLike):
-                output.check_not_replaced(Path(source), folder)
+    _check_not_replaced(folder, data, known_boundary, electrodes, reference, baseline)
     options: dict[str, Any] = {"method": method, "engine": engine, "iterations": iterations, "settings": settings}
     options |= {"start_radius": start_radius, "noise_std": noise_std}
     options |= {"known_boundary": known_boundary, "known_alpha": known_alpha}
     options |= {"conductivity_tolerance": conductivity_tolerance, "size_tolerance": size_tolerance}
     layout = None if electrodes is None else os.fspath(electrodes)
-    sources = kinds.Sources(data, layout, reference, tuple(dead), flip_flux, baseline, wall)
+    sources = kinds.Sources(data, layout, reference, _numbers(dead), flip_flux, baseline, wall)
     with one_blas_thread():
         if isinstance(data, str | os.PathLike) and os.path.isfile(Path(data, folders.JOB)):  # noqa: PTH113
             if sources.has_options:
@@ -99,6 +95,34 @@ def invert(
         else:
             job = jobs.data_job(sources, **options)
         return execute.execute(job, folder, force=force, callback=callback, figures=figures)
+
+
+def monitor(
+    data: Table,
+    *,
+    electrodes: Place,
+    min_wall: float | None = None,
+    out: Place | None = None,
+    dead: int | Sequence[int] | None = None,
+    noise_std: float | None = None,
+    conductivity_tolerance: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+    force: bool = False,
+    figures: bool = True,
+    progress: StudyProgress | None = None,
+) -> Result:
+    """Follow a pipe's wall through a table of readings with a `date` column. The earliest date is the baseline.
+
+    The result is the last date's, with `summary["rate"]` and `tables["dates"]`. Given the same `out` again, it inverts
+    only the recordings that are new.
+    """
+    from ffkv.studies.monitor import monitor as follow
+
+    folder, options = _optional(out), {"noise_std": noise_std, "conductivity_tolerance": conductivity_tolerance}
+    _check_not_replaced(folder, data, electrodes)
+    with one_blas_thread():
+        given = data, Path(electrodes), min_wall, _numbers(dead), options | {"settings": settings}
+        return follow(*given, folder, force, figures, progress or (lambda *_: None))
 
 
 def simulate(
@@ -167,6 +191,16 @@ def sweep(
     return run_sweep(
         os.fspath(file), _optional(out), scheduler=scheduler, workers=workers, force=force, progress=progress
     )
+
+
+def _numbers(given: int | Sequence[int] | None) -> tuple[int, ...]:
+    return () if given is None else tuple(plain(list(given) if isinstance(given, Iterable) else [given]))
+
+
+def _check_not_replaced(folder: Path | None, *sources: Table | None) -> None:
+    for source in sources:
+        if folder is not None and isinstance(source, str | os.PathLike):
+            output.check_not_replaced(Path(source), folder)
 
 
 def _optional(place: Place | None) -> Path | None:

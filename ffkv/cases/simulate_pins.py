@@ -46,10 +46,10 @@ def simulate_pins(case: PipeCase) -> PinData:
         | (recording.probes[list(rig.dead)].any(axis=0)[recording.probe])
     )
 
-    with contextlib.closing(ShellModel(grid, places / wall)) as model:
+    with contextlib.closing(ShellModel(grid)) as model:
 
         def record(thickness: Floats, conductivity: float, stream: int) -> Recording:
-            potentials = model.potentials(thickness, recording.currents) / (conductivity * wall)
+            potentials = model.potentials(thickness, places / wall, recording.currents) / (conductivity * wall)
             readings = perturbed(recording.probes.T @ potentials, case.noise, stream)[recording.probe, recording.drive]
             return replace(recording, voltages=np.where(on_dead, np.nan, readings))
 
@@ -76,7 +76,7 @@ def _grid(case: PipeCase, rig: PinRig, places: Floats) -> Grid:
     grid = graded(max(case.data.edge / wall, _FINEST / 4) if case.data.edge else edge)
     if grid.unknowns > limits.SHELL_UNKNOWNS:
         raise InputError(
-            f"the case needs a mesh of {grid.unknowns:,} unknowns; the limit is {limits.SHELL_UNKNOWNS:,}. Raise data.edge"
+            f"the case's mesh has {grid.unknowns:,} unknowns; the limit is {limits.SHELL_UNKNOWNS:,}. Raise data.edge"
         )
     return grid
 

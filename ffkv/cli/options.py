@@ -29,6 +29,12 @@ Engine = Annotated[
 StartRadius = Annotated[float | None, Parameter(help="The radius of the first guess, in the data's unit.")]
 Workers = Annotated[int | None, Parameter(help="The number of runs at once. By default, one for each core.")]
 Scheduler = Annotated[str | None, Parameter(help="The address of a Dask scheduler to run on.", metavar="ADDRESS")]
+ConductivityTolerance = Annotated[
+    float | None, Parameter(help="How far off the conductivity may be, as a share. By default 0.04.")
+]
+Dead = Annotated[
+    tuple[str, ...], Parameter(help="Electrodes to leave out, counted from 1, as in 3,12.", metavar="NUMBERS")
+]
 Assignments = Annotated[
     tuple[str, ...],
     Parameter(name="--set", help="Change any setting, as in paper.mu=0.3. May be repeated.", metavar="KEY=VALUE"),

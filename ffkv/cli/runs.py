@@ -66,7 +66,11 @@ def invert(
         str | None, Parameter(help="A number, or a formula in x and y. Only the boundary is recovered.")
     ] = None,
     electrodes: Annotated[
-        str | None, Parameter(help="The file holds this rig's readings: ktc2023, or a TOML file.", metavar="LAYOUT")
+        str | None,
+        Parameter(
+            help="The file holds this rig's readings: a TOML file of a ring, pipe or plate; or ktc2023.",
+            metavar="LAYOUT",
+        ),
     ] = None,
     reference: Annotated[
         o.Place | None, Parameter(help="The same rig's readings without a hole.", metavar="FILE")
@@ -74,16 +78,14 @@ def invert(
     baseline: Annotated[
         o.Place | None, Parameter(help="An earlier recording of the same body, bore and all.", metavar="FILE")
     ] = None,
-    wall: Annotated[float | None, Parameter(help="The baseline's even wall, in the layout's unit.")] = None,
-    conductivity_tolerance: Annotated[
-        float | None, Parameter(help="How far off the conductivity may be, as a share. By default 0.04.")
+    wall: Annotated[
+        float | None, Parameter(help="The baseline's even wall, in the layout's unit. A pipe's layout has it.")
     ] = None,
+    conductivity_tolerance: o.ConductivityTolerance = None,
     size_tolerance: Annotated[
         float | None, Parameter(help="How far off the outside's size may be, as a share. By default 0.")
     ] = None,
-    dead: Annotated[
-        tuple[str, ...], Parameter(help="Electrodes to leave out, counted from 1, as in 3,12.", metavar="NUMBERS")
-    ] = (),
+    dead: o.Dead = (),
     assignments: o.Assignments = (),
     force: o.Force = False,
     no_figures: o.NoFigures = False,
@@ -115,6 +117,42 @@ def invert(
             figures=not no_figures,
             callback=meter,
         )
+    show_result(result)
+
+
+def monitor(
+    file: Annotated[o.Place, Parameter(help="Pins' readings with a date column. The earliest date is the baseline.")],
+    /,
+    *,
+    electrodes: Annotated[o.Place, Parameter(help="The pipe or plate and its pins: a TOML file.", metavar="LAYOUT")],
+    out: Annotated[o.Place, Parameter(help="The folder to write, or to bring up to date.", metavar="DIR")],
+    min_wall: Annotated[float | None, Parameter(help="The least wall allowed, in the layout's unit.")] = None,
+    conductivity_tolerance: o.ConductivityTolerance = None,
+    noise_std: Annotated[float | None, Parameter(help="The noise's deviation, in the readings' unit.")] = None,
+    dead: o.Dead = (),
+    assignments: o.Assignments = (),
+    force: o.Force = False,
+    no_figures: o.NoFigures = False,
+) -> None:
+    """Follow a pipe's wall over time: how fast it corrodes, and when it will be too thin."""
+    try:
+        with Meter(file.name) as meter:
+            result = ffkv.monitor(
+                file,
+                electrodes=electrodes,
+                min_wall=min_wall,
+                out=out,
+                dead=o.parse_numbers("--dead", dead, int),
+                noise_std=noise_std,
+                conductivity_tolerance=conductivity_tolerance,
+                settings=o.parse_settings(assignments),
+                force=force,
+                figures=not no_figures,
+                progress=meter.study,
+            )
+    except KeyboardInterrupt as interrupt:
+        interrupt.add_note("The same command goes on with the recordings that are left.")
+        raise
     show_result(result)
 
 

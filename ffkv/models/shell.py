@@ -20,50 +20,49 @@ _BATCH = 32  # solves to a request, so that each is answered well within the wor
 class PinStates:
     """Of a unit current into each pin, which leaves at one far node. So only differences mean anything."""
 
-    potentials: Floats  # (state, pin)
     slopes: Floats  # (axis, state, pin): of the potential along the outside
     gradients: Floats  # (component, state, face) on the bore, each with the root of its face's weight
     shares: sparse.csr_array  # (face, node): of each node's move in each face's
 
 
 class ShellModel:
-    """Every answer is for the nodal `thickness` that it is asked about. The last one's factorisation is kept."""
+    """Every answer is for the nodal `thickness` and the `pins` that it is given. The last factorisation is kept."""
 
-    def __init__(self, grid: Grid, pins: Floats) -> None:
-        self._grid, self._pins = grid, pins
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
         self._worker: Worker | None = None
-        self._factorised: Floats | None = None
+        self._known: dict[str, Floats] = {}
         self._shares: sparse.csr_array
 
-    def potentials(self, thickness: Floats, currents: Floats) -> Floats:
+    def potentials(self, thickness: Floats, pins: Floats, currents: Floats) -> Floats:
         """(pin, drive), for `currents` of that shape."""
-        return np.transpose(self._for_each(thickness, "potentials", currents.T))
+        return np.transpose(_for_each(self._at(thickness, pins), "potentials", currents.T))
 
-    def states(self, thickness: Floats) -> PinStates:
-        answer = self._for_each(thickness, "gradients", np.eye(len(self._pins)))
-        gradients = np.array([answer[3::5], answer[4::5]])
-        return PinStates(np.array(answer[::5]), np.array([answer[1::5], answer[2::5]]), gradients, self._shares)
+    def states(self, thickness: Floats, pins: Floats) -> PinStates:
+        answer = _for_each(self._at(thickness, pins), "gradients", np.eye(len(pins)))
+        gradients = np.array([answer[2::4], answer[3::4]])
+        return PinStates(np.array([answer[::4], answer[1::4]]), gradients, self._shares)
 
-    def field(self, thickness: Floats, currents: Floats) -> MeshFields:
+    def field(self, thickness: Floats, pins: Floats, currents: Floats) -> MeshFields:
         """The unrolled mesh, with one drive's potential."""
-        vertices, cells, values = self._at(thickness).call("field", currents)
+        vertices, cells, values = self._at(thickness, pins).call("field", currents)
         return MeshFields(vertices.reshape(-1, 3), cells.reshape(-1, 4).astype(int), {"u1": values})
 
     def close(self) -> None:
         if self._worker is not None:
             self._worker.close()
-        self._worker = self._factorised = None
+        self._worker, self._known = None, {}
 
-    def _for_each(self, thickness: Floats, request: str, drives: Floats) -> list[Floats]:
-        worker, starts = self._at(thickness), range(0, len(drives), _BATCH)
-        return [array for start in starts for array in worker.call(request, drives[start : start + _BATCH])]
-
-    def _at(self, thickness: Floats) -> Worker:
+    def _at(self, thickness: Floats, pins: Floats) -> Worker:
         worker, grid = self._worker or self._started(), self._grid
-        if self._factorised is None or not np.array_equal(thickness, self._factorised):
-            self._factorised = None
-            worker.call("wall", thickness.reshape(grid.shape)[np.arange(len(grid.s)) % grid.shape[0]].T)
-            self._factorised = thickness
+        s, z = pins.T
+        s = grid.s[0] + (s - grid.s[0]) % grid.shell.period if grid.shell.period else s
+        places = np.array([np.clip(s, *grid.s[[0, -1]]), np.clip(z, *grid.z[[0, -1]])])
+        nodal = thickness.reshape(grid.shape)[np.arange(len(grid.s)) % grid.shape[0]].T
+        for request, arrays in (("pins", places), ("wall", nodal[None])):
+            if not np.array_equal(self._known.pop(request, np.empty(0)), arrays):
+                worker.call(request, *arrays)
+            self._known[request] = arrays
         return worker
 
     def _started(self) -> Worker:
@@ -72,7 +71,7 @@ class ShellModel:
                 "three dimensions need FreeFem++'s plugin msh3, and this FreeFem++ has no plugins. On Debian, install "
                 "libfreefem++; elsewhere, name their folder in FF_LOADPATH"
             )
-        grid, (s, z) = self._grid, self._pins.T
+        grid = self._grid
         curvature = 1 / grid.shell.radius if grid.shell.radius else 0.0
         self._worker = Worker(
             "shell_worker.edp.j2",
@@ -80,9 +79,13 @@ class ShellModel:
             clamps=grid.clamps.tolist(),
             clamp_conductance=_CLAMP_CONDUCTANCE,
         )
-        s = grid.s[0] + (s - grid.s[0]) % grid.shell.period if grid.shell.period else s
-        (corners,) = self._worker.call("grid", grid.s, grid.z, s, z, grid.layers)
+        (corners,) = self._worker.call("grid", grid.s, grid.z, grid.layers)
         along_z, along_s = np.divmod(corners.astype(int), len(grid.s))
         nodes = along_s % grid.shape[0] * grid.shape[1] + along_z
         self._shares = sparse.csr_array((np.full(len(nodes), 1 / 3), (np.arange(len(nodes)) // 3, nodes)))
         return self._worker
+
+
+def _for_each(worker: Worker, request: str, drives: Floats) -> list[Floats]:
+    batches = (drives[start : start + _BATCH] for start in range(0, len(drives), _BATCH))
+    return [array for batch in batches for array in worker.call(request, batch)]

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ffkv.problems.findings import named
+from ffkv.results import wall_digest
 from ffkv.results.units import rounded
 
 _KINDS = {
@@ -26,7 +27,7 @@ def suspects(summary: Mapping[str, Any]) -> str:
 
 def details(summary: Mapping[str, Any]) -> Iterator[str]:
     """Sentences that go with the wall, or with its absence."""
-    unit = f" {summary['length_unit']}" if summary.get("length_unit") else ""
+    unit = wall_digest.unit(summary)
     if smallest := summary.get("smallest_hole"):
         yield f"A round hole of radius {smallest:.2g}{unit} or more would have been seen anywhere."
     if loss := summary.get("loss"):
@@ -38,12 +39,27 @@ def details(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def digest(summary: Mapping[str, Any]) -> str:
-    unit = f" {summary['length_unit']}" if summary.get("length_unit") else ""
     lines = [f"Verdict: {verdict}. {VERDICTS[verdict]}"] if (verdict := summary.get("verdict")) in VERDICTS else []
     lines.append(
         f"{summary.get('name')}: {summary.get('iterations')} iterations of the {summary.get('method')} method "
         f"({summary.get('stop_reason')})."
     )
+    lines += _of_a_wall(summary) if "body" in summary else _of_a_hole(summary)
+    if phrase := suspects(summary):
+        lines.append(f"Suspects: {phrase}.")
+    return "\n".join(lines)
+
+
+def _of_a_wall(summary: Mapping[str, Any]) -> list[str]:
+    if not summary.get("min_wall"):
+        return []
+    lines = [" ".join(wall_digest.headline(summary)), *wall_digest.details(summary)]
+    truth = summary.get("true_min_wall")
+    return lines if truth is None else [*lines, f"The true thinnest wall is {truth:.3g}{wall_digest.unit(summary)}."]
+
+
+def _of_a_hole(summary: Mapping[str, Any]) -> list[str]:
+    unit, verdict, lines = wall_digest.unit(summary), summary.get("verdict"), []
     if summary.get("initial_cost") is not None and summary.get("cost") is not None:
         lines.append(f"Cost: {summary['initial_cost']:.3g} at the start, {summary['cost']:.3g} at the end.")
     if summary.get("hole_found") is False and verdict != "unexplained":
@@ -60,6 +76,4 @@ def digest(summary: Mapping[str, Any]) -> str:
     lines.extend(details(summary))
     if summary.get("kind") in _KINDS:
         lines.append(_KINDS[summary["kind"]])
-    if phrase := suspects(summary):
-        lines.append(f"Suspects: {phrase}.")
-    return "\n".join(lines)
+    return lines

@@ -83,13 +83,17 @@ def paper_job(case: str | Path, out: Path | None = None, force: bool = False, **
 
 def data_job(sources: kinds.Sources, known_boundary: Table | None = None, **options: Any) -> Job:
     """The job for a user's files."""
-    settings = _settings({"method": "gauss-newton"}, boundary_known=known_boundary is not None, **options)
+    settings = data_settings(known_boundary is not None, **options)
     kind = kinds.of_sources(sources)
     check_supported(settings, kind)
     data, source = kind.read(sources)
     name = kinds.file_name(sources.file)
-    job = Job(Path(name or "measurements").stem, data, settings, source={"file": name} | source)
+    job = Job(Path(name or "measurements").stem, data, settings, kind.title(data), {"file": name} | source)
     return _with_boundary(job, known_boundary)
+
+
+def data_settings(boundary_known: bool = False, **options: Any) -> Settings:
+    return _settings({"method": "gauss-newton"}, boundary_known=boundary_known, **options)
 
 
 def repeated(job: Job, known_boundary: Table | None = None, **options: Any) -> Job:

@@ -66,6 +66,7 @@ class Kind(Generic[D]):
     table: Callable[[D], pd.DataFrame]
     errors: Callable[[Outcome, pd.DataFrame], dict[str, Any]]  # against a case's truth
     companions: Callable[[D], dict[str, str]] = field(default=lambda _: {})  # files beside a simulated table
+    title: Callable[[D], str] = field(default=lambda _: "")
 
 
 def file_name(source: TableSource | None) -> str | None:
@@ -132,6 +133,7 @@ KINDS: tuple[Kind[Any], ...] = (
         table=writing.pin_table,
         errors=scores.of_a_wall,
         companions=writing.pin_files,
+        title=lambda data: data.rig.title,
     ),
     Kind(
         name="electrode readings",

@@ -9,6 +9,7 @@ import numpy as np
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.inverse import optimiser
+from ffkv.inverse.point import Refusal
 from ffkv.inverse.state import State
 from ffkv.problems.base import DOUBTFUL_RESIDUAL, OFF_TOLERANCE, POOR_RESIDUAL
 from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
@@ -23,7 +24,7 @@ _MESH_ERROR = 0.002  # of a reading near a drive, where no baseline takes it off
 _CHANGE_ERROR = 0.01  # of the change nearby: what a baseline leaves of the mesh's error and the pins' misplacement
 _SMALL = 0.3  # of a usual reading: below it, what the calibration misses counts as an offset, and above as a factor
 _ROOM = 1.5  # times the usual shift: what a pin may need before it is a suspect
-_STEPS, _SCREENINGS = 6, 3
+_ROUNDS, _STEPS, _SCREENINGS = 2, 4, 3
 _FAR_OFF, _LOST = 0.08, 0.2  # of the distance between pins: their usual shift from the layout
 _RESISTANCES = 0.5, 12.0  # times the expected: no temperature and no wall gives more or less
 _CHECK_LAYOUT = "Check the pins' numbering and places, the feed's places, and the diameter and the wall"
@@ -87,23 +88,29 @@ def _alone(observation: PinObservation, voltages: Floats, role: str) -> PinProbl
 
 
 def _calibrated(problem: PinProblem) -> State[Any]:
+    def begun(problem: PinProblem, nuisance: Floats) -> State[Any]:
+        point: Trial[Any, PinProblem] | Refusal = evaluate(problem, (), nuisance)
+        assert isinstance(point, Trial), point
+        return optimiser.begin(point)
+
+    fit = begun(problem, np.zeros(len(problem.nuisance_names)))
     for _ in range(_SCREENINGS):
-        point = evaluate(problem, (), np.zeros(len(problem.nuisance_names)))
-        assert isinstance(point, Trial)
+        point = fit.point
         freedom = point.jacobian * point.prior.deviations(point.prior.column("typical")) * _ROOM
-        if (screened := screening.without_outliers(optimiser.begin(point), freedom, "of the baseline")) is None:
+        if (screened := screening.without_outliers(fit, freedom, "of the baseline")) is None:
             break
-        problem = screened
-    point = evaluate(problem, (), np.zeros(len(problem.nuisance_names)))
-    assert isinstance(point, Trial)
-    return optimiser.settle(optimiser.begin(point), problem.setup.settings.tolerance, _STEPS)
+        fit = begun(screened, point.nuisance)
+    for _ in range(_ROUNDS):
+        fit = optimiser.settle(fit, problem.setup.settings.tolerance, _STEPS)
+        fit = replace(begun(fit.point.problem.touching(fit), fit.point.nuisance), hyper=fit.hyper)
+    return fit
 
 
 def _against(fit: State[Any]) -> tuple[PinProblem, float]:
     """The problem of the later recording, given the baseline's `fit`."""
     earlier: PinProblem = fit.point.problem
-    setup, gain, shifts = earlier.setup, float(np.exp(fit.point.nuisance[0])), fit.point.nuisance[1:]
-    scale, model = earlier.scale * gain, earlier.observation.linearise((), shifts).values
+    setup, gain = earlier.setup, earlier.gain
+    scale, model = earlier.scale * gain, earlier.observation.exact
     baseline, measured = earlier.measured / gain, setup.voltages / scale
     factors = 1 + (baseline - model) * model / (model**2 + (_SMALL * usual_size(model)) ** 2)
     noise, rise = PinNoise.of(setup, setup.voltages), _ratio(measured, baseline)
@@ -122,7 +129,7 @@ def _against(fit: State[Any]) -> tuple[PinProblem, float]:
         noise if earlier.pin_noise.is_known else earlier.pin_noise,
         baseline - factors * model,
         factors,
-        shifts,
+        knows_the_pins=True,
         findings=earlier.findings,
     )
     return screening.without_stuck(problem), rise

@@ -4,7 +4,7 @@ A solve in three dimensions is dear, and the readings are nearly linear in a wal
 tangent plane: exact at one wall, with the slopes of that wall or of one near it. A fit moves it along until it rests.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -27,11 +27,12 @@ class Slopes:
 
     setup: PinSetup
     wall: Floats
+    shifts: Floats
 
     @cached_property
     def _found(self) -> tuple[Floats, Floats]:
         setup, thickness = self.setup, np.exp(-self.wall)
-        states = setup.model.states(thickness)
+        states = setup.model.states(thickness, setup.shifted(self.shifts))
         by_nodes = np.empty((len(setup.drive), len(self.wall)))
         by_shifts = np.empty((len(setup.drive), 2, len(setup.places)))
         for drive, currents in enumerate(setup.currents.T):
@@ -52,7 +53,6 @@ class Slopes:
 
     @property
     def by_shifts(self) -> Floats:
-        """Of each electrode along s, and then of each along z."""
         return self._found[1]
 
 
@@ -63,17 +63,19 @@ class PinObservation:
 
     setup: PinSetup
     wall: Floats
-    exact: Floats  # the readings at that wall
+    shifts: Floats
+    exact: Floats  # the readings at that wall and those shifts
     slopes: Slopes
 
     @classmethod
     def nominal(cls, setup: PinSetup) -> "PinObservation":
-        wall = np.zeros(np.prod(setup.body.grid.shape))
-        return cls(setup, wall, _solved(setup, wall), Slopes(setup, wall))
+        wall, shifts = np.zeros(np.prod(setup.body.grid.shape)), np.zeros(setup.places.size)
+        return cls(setup, wall, shifts, _solved(setup, wall, shifts), Slopes(setup, wall, shifts))
 
-    def at(self, wall: Floats) -> "PinObservation":
-        slopes = Slopes(self.setup, wall) if np.abs(wall - self.slopes.wall).max() > _STALE else self.slopes
-        return replace(self, wall=wall, exact=_solved(self.setup, wall), slopes=slopes)
+    def at(self, wall: Floats, shifts: Floats) -> "PinObservation":
+        is_stale = np.abs(wall - self.slopes.wall).max() > _STALE
+        slopes = Slopes(self.setup, wall, shifts) if is_stale else self.slopes
+        return PinObservation(self.setup, wall, shifts, _solved(self.setup, wall, shifts), slopes)
 
     @property
     def resolution(self) -> Resolution:
@@ -82,12 +84,16 @@ class PinObservation:
     def linearise(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
         """Without a shape, the wall is the one at which it is exact."""
         slopes = self.slopes
-        values = self.exact + slopes.by_shifts @ nuisance + sum(slopes.by_nodes @ (s.mesh - self.wall) for s in shapes)
+        values = (
+            self.exact
+            + slopes.by_shifts @ (nuisance - self.shifts)
+            + sum(slopes.by_nodes @ (s.mesh - self.wall) for s in shapes)
+        )
         return Linearisation(values, lambda: slopes.by_nodes, lambda: slopes.by_shifts, self.fields)
 
     def fields(self) -> MeshFields:
-        return self.setup.model.field(np.exp(-self.wall), self.setup.currents[:, 0])
+        return self.setup.model.field(np.exp(-self.wall), self.setup.shifted(self.shifts), self.setup.currents[:, 0])
 
 
-def _solved(setup: PinSetup, wall: Floats) -> Floats:
-    return setup.read(setup.model.potentials(np.exp(-wall), setup.currents))
+def _solved(setup: PinSetup, wall: Floats, shifts: Floats) -> Floats:
+    return setup.read(setup.model.potentials(np.exp(-wall), setup.shifted(shifts), setup.currents))

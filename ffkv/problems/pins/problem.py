@@ -40,7 +40,7 @@ class PinProblem:
     pin_noise: PinNoise
     offsets: Floats | float = 0.0
     factors: Floats | float = 1.0
-    shifts: Floats | None = None
+    knows_the_pins: bool = False  # the observation then has their shifts
     gain_deviation: float = FREE_GAIN
     gain: float = 1.0  # at which the tangent plane touches
     findings: tuple[Finding, ...] = ()
@@ -63,7 +63,7 @@ class PinProblem:
 
     @property
     def nuisance_names(self) -> list[str]:
-        count = len(self.setup.places) * (self.shifts is None)
+        count = len(self.setup.places) * (not self.knows_the_pins)
         return ["log_gain", *(f"shift_{axis}{pin + 1}" for axis in "sz" for pin in range(count))]
 
     def nuisance_prior(self) -> Prior:
@@ -72,13 +72,13 @@ class PinProblem:
         return Prior.joined(gain, Prior.tuned(shifts, usual, _SHIFT_SPREAD)) if len(shifts) else gain
 
     def predicted(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Floats:
-        values = self.observation.linearise(shapes, nuisance[1:] if self.shifts is None else self.shifts).values
+        values = self.observation.linearise(shapes, self._shifts(nuisance)).values
         return self.gain * (self.offsets + self.factors * values) + (np.exp(nuisance[0]) - self.gain) * self._by_gain
 
     def residual(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
         def by_nuisance() -> Floats:
             by_gain = np.exp(nuisance[0]) * (self.weights * self._by_gain)[self.kept, None]
-            return np.hstack([by_gain, self._by_shifts]) if self.shifts is None else by_gain
+            return by_gain if self.knows_the_pins else np.hstack([by_gain, self._by_shifts])
 
         values = (self.weights * (self.predicted(shapes, nuisance) - self.measured))[self.kept]
         return Linearisation(values, lambda: self._by_nodes, by_nuisance, self.observation.fields)
@@ -88,17 +88,20 @@ class PinProblem:
 
     def touching(self, fit: State[Any]) -> "PinProblem":
         """The same problem, exact at this fit."""
-        (wall,), gain = fit.point.shapes, float(np.exp(fit.point.nuisance[0]))
-        return replace(self, observation=self.observation.at(wall.mesh), gain=gain)
+        shapes, nuisance = fit.point.shapes, fit.point.nuisance
+        observation = self.observation.at(shapes[0].mesh if shapes else self.observation.wall, self._shifts(nuisance))
+        return replace(self, observation=observation, gain=float(np.exp(nuisance[0])))
 
     def without(self, readings: Ints, *findings: Finding) -> "PinProblem":
         weights = np.where(np.isin(np.arange(len(self.weights)), readings), 0, self.weights)
         return replace(self, weights=weights, findings=(*self.findings, *findings))
 
+    def _shifts(self, nuisance: Floats) -> Floats:
+        return self.observation.shifts if self.knows_the_pins else nuisance[1:]
+
     @cached_property
     def _by_gain(self) -> Floats:
-        shifts = np.zeros(self.setup.places.size) if self.shifts is None else self.shifts
-        return self.offsets + self.factors * self.observation.linearise((), shifts).values
+        return self.offsets + self.factors * self.observation.exact
 
     @cached_property
     def _by_nodes(self) -> Floats:

@@ -39,8 +39,12 @@ class PinSetup:
         self.places = rig.places / rig.shell.wall
         self.patch = Patch.under(rig.shell.in_walls(), rig.pins / rig.shell.wall)
         grid, edge = self._grid()
-        self.body, self.model = Body(grid, self.patch), ShellModel(grid, self.places)
+        self.body, self.model = Body(grid, self.patch), ShellModel(grid)
         self.resolution = Resolution(np.empty((0, 2)), edge, _MESH_ERROR)
+
+    def shifted(self, shifts: Floats) -> Floats:
+        """The electrodes' places. `shifts` has each one's along s, and then each one's along z."""
+        return self.places + shifts.reshape(2, -1).T
 
     def read(self, potentials: Floats) -> Floats:
         """The readings, from the (electrode, drive) potentials."""

@@ -9,11 +9,16 @@ from ffkv.geometry.plane import polygons
 from ffkv.results import digest
 from ffkv.results.figures import curves, fit, history
 from ffkv.results.report.page import listed, picture, write_page
+from ffkv.results.report.pipe import write_pipe_report
 from ffkv.results.result import Result
 from ffkv.results.units import rounded
 
 
 def write_run_report(result: Result, folder: Path, *, pdf: bool = False) -> None:
+    (write_pipe_report if "body" in result.summary else _write_plane_report)(result, folder, pdf)
+
+
+def _write_plane_report(result: Result, folder: Path, pdf: bool) -> None:
     drawn = {
         "wall": (curves.wall, "wall" in result.tables),
         "shapes": (curves.shapes, "outer" in result.tables),

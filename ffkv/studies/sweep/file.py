@@ -16,6 +16,7 @@ from ffkv.base.shipped import CASES
 from ffkv.base.toml import read_toml
 from ffkv.cases.case import Case, build_case, case_name, case_values, shipped_cases
 from ffkv.cases.pipe_case import PipeCase
+from ffkv.data.pin_layout import has_a_shell
 from ffkv.studies.sweep.plan import SHORT_KEYS, Plan, Plot, Run, as_text
 from ffkv.studies.sweep.rows import PLOTTABLE
 
@@ -152,5 +153,6 @@ def _usual_plots(plan: Plan) -> tuple[Plot, ...]:
         for other in sorted(plan.swept, key=lambda name: name == "case"):
             if other != key and math.prod(len(plan.grid[name]) for name in (*lines, other)) <= _MOST_LINES:
                 lines.append(other)
-        plots.append(Plot(x=(key,), lines=tuple(lines)))
+        walls = {"y": ("min_wall_error", "map_error")} if all(map(has_a_shell, plan.cases.values())) else {}
+        plots.append(Plot(x=(key,), lines=tuple(lines), **walls))
     return tuple(plots)

@@ -29,11 +29,24 @@ _HEADINGS = {
     "min_wall_std": "minimum wall's std",
     "true_min_wall": "true minimum wall",
     "min_wall_error": "minimum wall − truth",
+    "pit_count": "pits found",
+    "map_error": "map error [%]",
+    "voltage_rule": "1/voltage rule",
+    "smallest_pit": "smallest pit seen",
     "initial_cost": "initial cost",
     "iteration_limit": "iteration limit",
 }
-_LENGTHS = ("shape_error", "normal_std", "min_wall", "min_wall_std", "true_min_wall", "min_wall_error")
-_PERCENT = ("alpha_error", "normal_coverage", "alpha_coverage")
+_LENGTHS = (
+    "shape_error",
+    "normal_std",
+    "min_wall",
+    "min_wall_std",
+    "true_min_wall",
+    "min_wall_error",
+    "voltage_rule",
+    "smallest_pit",
+)
+_PERCENT = ("alpha_error", "normal_coverage", "alpha_coverage", "map_error")
 _LOGARITHMIC = (*ERRORS, "normal_std", "min_wall_std", "initial_cost", "cost", "solves", "seconds")
 
 
@@ -77,9 +90,14 @@ def _whole(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(keys, str))
 
 
+def _errors(table: pd.DataFrame) -> tuple[str, ...]:
+    """A pipe's wall has no α."""
+    return ("min_wall_error", "map_error") if "map_error" in table and table["alpha_error"].isna().all() else ERRORS
+
+
 def readable(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:
     """The columns that a reader wants, under their headings."""
-    measures = [*ERRORS, "cost", "iterations", "solves", "seconds", *(y for plot in plan.plots for y in plot.y)]
+    measures = [*_errors(table), "cost", "iterations", "solves", "seconds", *(y for plot in plan.plots for y in plot.y)]
     columns = [name for name in dict.fromkeys([*_keys(plan), *measures]) if name in table]
     return _whole(_in_shown_units(table[columns]), _keys(plan)).rename(columns=_HEADINGS)
 
@@ -91,7 +109,7 @@ def _sweep_parts(plan: Plan, table: pd.DataFrame, folder: Path) -> dict[str, Any
     if "hole_found" in table and not table["hole_found"].all():
         counts.append("holes_found")
     shown = _whole(spread[keys + counts], keys)
-    for name in dict.fromkeys([*ERRORS, *(y for plot in plan.plots for y in plot.y)]):
+    for name in dict.fromkeys([*_errors(table), *(y for plot in plan.plots for y in plot.y)]):
         if f"{name}_median" in spread:
             triples = spread[[f"{name}_{kind}" for kind in ("median", "min", "max")]].itertuples(index=False)
             shown[name] = [_with_range(*triple) for triple in triples]

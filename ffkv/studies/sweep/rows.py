@@ -21,7 +21,8 @@ GAUSS_NEWTON = (
     "true_min_wall",
     "min_wall_error",
 )
-PLOTTABLE = MEASURES + GAUSS_NEWTON
+PIPES = ("pit_count", "map_error", "voltage_rule", "smallest_pit")
+PLOTTABLE = MEASURES + GAUSS_NEWTON + PIPES
 BETWEEN_WARNINGS = " | "
 _SETTINGS = ("method", "engine", "noise", "seed", "pairs")
 
@@ -31,8 +32,9 @@ Measured = dict[str, Any]  # of a failed run: only "error"
 def measure(result: Result) -> Measured:
     summary = result.summary
     row = {key: summary.get(key) for key in (*_SETTINGS, *PLOTTABLE, "verdict", "stop_reason") if key != "min_wall"}
+    row["smallest_pit"] = (summary.get("smallest_pit") or {}).get("depth")
     row["warnings"] = BETWEEN_WARNINGS.join(summary["warnings"])
-    if "hole_found" in summary:
+    if "hole_found" in summary and "body" not in summary:
         truth, outer = (result.tables[name][["x", "y"]].to_numpy() for name in ("truth", "outer"))
         row["true_min_wall"] = polygons.clearance(truth, outer)
     if least := summary.get("min_wall"):
@@ -62,6 +64,8 @@ def tabulate(plan: Plan, runs: list[Run], measured: Mapping[str, Measured]) -> p
     table = table.astype(dict.fromkeys(PLOTTABLE, float) | dict.fromkeys(counts, "Int64") | {"hole_found": "boolean"})
     if table["hole_found"].isna().all():
         table = table.drop(columns=list(GAUSS_NEWTON))
+    if table["map_error"].isna().all() and table["pit_count"].isna().all():
+        table = table.drop(columns=list(PIPES))
     if plan.kind == "sweep":
         groups = table.groupby(_group_columns(plan), sort=False)
         for name in ERRORS:

@@ -21,6 +21,7 @@ _SMALLEST, _SMALLEST_IN_PITCHES = 0.7, 0.22  # the larger of the two; anything s
 _USUAL_DEPTH, _DEPTHS = 0.3, (0.02, 0.6)
 _WORTH_A_TRY = 14.0  # χ²: the best of a thousand sketches takes about this much off pure noise
 _SEEN = 45.0  # χ²: a pit that would take this much off is nearly always born
+_CLEARLY = 4.0  # χ²
 _TRIES = 2
 _STEPS = 25
 _DEATHS = 4  # that are tried at a time
@@ -36,7 +37,9 @@ class Sketches:
     information: Floats
 
     @classmethod
-    def of(cls, fit: Fit, variance: float, sizes: tuple[tuple[float, float], ...] = _SKETCHES, margin: float = 1.0) -> "Sketches":
+    def of(
+        cls, fit: Fit, variance: float, sizes: tuple[tuple[float, float], ...] = _SKETCHES, margin: float = 1.0
+    ) -> "Sketches":
         point, (wall,) = fit.point, fit.point.shapes
         body, factors, places, deviations = wall.body, [], [], []
         for around, along in smallest_size(wall) * np.array(sizes):
@@ -96,7 +99,7 @@ def with_birth(fit: Fit) -> Fit | None:
         return None
     for pit in Sketches.of(fit, fit.noise_variance).best(wall):
         born = refitted(fit, replace(wall, pits=(*wall.pits, pit)))
-        if price(born) < price(fit):
+        if price(born) < price(fit) - _CLEARLY:
             return born
     return None
 

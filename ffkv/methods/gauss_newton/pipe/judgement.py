@@ -39,7 +39,7 @@ def faults(progress: PipeProgress, wall_map: WallMap) -> Iterator[Finding]:
     relief = np.ptp(wall_map.thickness) / 4  # beside a steep pit, a smooth map overshoots
     if grown > limits[0] + relief:
         causes = (
-            "The two files may be exchanged, or a lead moved; a conducting deposit or an uneven temperature does it too."
+            "The two files may be exchanged, or a lead moved; a conducting deposit or uneven heat does it too."
             if has_baseline
             else "Check the layout and the leads; a weld, a support or a conducting deposit does it too."
         )
@@ -94,14 +94,14 @@ def _about_even_loss(progress: PipeProgress) -> Iterator[Finding]:
     elif even > 0 and setup.baseline is not None:
         yield Finding(
             TRUSTED,
-            f"An even loss of {even:.0%} of the wall was found. Warmer steel looks nearly the same: if the conductivity "
-            f"may have changed by more than {tolerance:.0%}, say so with --conductivity-tolerance.",
+            f"An even loss of {even:.0%} of the wall was found. Warmer steel looks nearly the same: if the "
+            f"conductivity may have changed by over {tolerance:.0%}, say so with --conductivity-tolerance.",
         )
     elif abs(change) > OFF_TOLERANCE * tolerance + _MATTERS:
         yield Finding(
             DOUBTFUL,
-            f"The conductivity is {abs(change):.0%} {'higher' if change > 0 else 'lower'} than expected, which can hide "
-            "an even loss of that size. Check the current and the temperature, and state --conductivity-tolerance.",
+            f"The conductivity is {abs(change):.0%} {'higher' if change > 0 else 'lower'} than expected, which can "
+            "hide an even loss. Check the current and the temperature, and state --conductivity-tolerance.",
         )
 
 

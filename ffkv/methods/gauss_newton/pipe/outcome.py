@@ -24,7 +24,7 @@ from ffkv.problems.pins.noise import usual_size
 
 _HALF_DEPTH_WIDTH = 2.355  # of a Gaussian, in deviations
 _LEAST_PIT = 0.02  # of the wall
-_CLAIMS = "min_wall", "loss", "even_loss", "voltage_rule", "smallest_pit"  # none of which an unexplained result makes
+_CLAIMS = "min_wall", "loss", "even_loss", "voltage_rule", "smallest_pit", "pit_count"
 PIT_COLUMNS = ["depth", "share", "thickness", "low", "high", "length", "width"]
 
 
@@ -42,11 +42,14 @@ def concluded(progress: PipeProgress, solved: bool) -> Outcome:
     for more in (judgement.faults(progress, wall_map), judgement.doubts(progress, wall_map, low, solved)):
         findings += more if verdict(findings) != UNEXPLAINED else ()
     shown = wall_map.times(shell.wall)
-    summary = _summary(fit, shown, low * shell.wall, solved) | {
+    summary = _summary(fit, shown, low * shell.wall) | {
         "smallest_pit": {"depth": unseen * shell.wall, "width": smallest * shell.wall} if solved else None,
         "assumptions": list(judgement.assumptions(progress, smallest)),
     }
     tables = {"wall": _wall_table(shell, shown), "pits": _pits(fit, shown), "pins": _pins(fit)}
+    summary["pit_count"] = len(tables["pits"])
+    if len(faulty := np.delete(problem.setup.rows, problem.kept)):
+        tables["suspects"] = pd.DataFrame({"reading": np.unique(faulty)})
     tables |= {"fit": _readings(fit)} | verdicts.unknowns(fit, covariance)
     mesh = _mesh(fit) if solved else None
     outcome = Outcome(_bore(shell, shown), tables, summary, [], mesh, covariance)
@@ -55,7 +58,7 @@ def concluded(progress: PipeProgress, solved: bool) -> Outcome:
     return verdicts.judged(outcome, findings)
 
 
-def _summary(fit: Fit, shown: WallMap, low: float, solved: bool) -> dict[str, Any]:
+def _summary(fit: Fit, shown: WallMap, low: float) -> dict[str, Any]:
     (wall,), problem = fit.point.shapes, fit.point.problem
     setup, shell, at = problem.setup, problem.setup.data.rig.shell, shown.thinnest
     least = {"thickness": shown.thickness[at], "std": shown.std[at], "low": low, "high": shown.high[at]}
@@ -138,11 +141,12 @@ def _readings(fit: Fit) -> pd.DataFrame:
     columns = {
         "as_new": np.exp(fit.point.nuisance[0]) * problem.as_new[kept],
         "measured": measured,
-        "predicted": measured + fit.point.residual * std,
+        "fitted": measured + fit.point.residual * std,
+        "residual": -fit.point.residual * std,
         "std": std * np.sqrt(fit.noise_variance / fit.point.correlation),
     }
-    table = pd.DataFrame({"row": setup.rows[kept]} | {name: scale * values for name, values in columns.items()})
-    return table.sort_values("row", kind="stable", ignore_index=True)
+    table = pd.DataFrame({"reading": setup.rows[kept]} | {name: scale * values for name, values in columns.items()})
+    return table.sort_values("reading", kind="stable", ignore_index=True)
 
 
 def _voltage_scale(fit: Fit) -> float:

@@ -26,6 +26,7 @@ _ANY_EVEN_LOSS = 0.3  # its deviation, where the conductivity is known
 _INSISTS = 3.0  # deviations
 _RESTS = {PITS: 0.03, DETAIL: 0.01, HELD: 0.01}  # of the nodal values: a move that needs no new tangent plane
 _MOST_ROUNDS = {PITS: 14, DETAIL: 6, HELD: 3}
+_MOST_DEATHS = {PITS: 2, DETAIL: 1}  # after which no pit is born, or one at the margin would come and go for ever
 _CLEAR_GAIN = 0.75  # of the misfit: a birth that leaves less is no error of the tangent plane, so another may follow
 _SCREENINGS = 3
 _ROOM, _ROOM_IN_A_PIT = 0.003, 0.1  # what the wall may still lack when data are screened: everywhere, and of its loss
@@ -43,6 +44,7 @@ class PipeProgress:
     screenings: int = 0
     rival: Fit | None = None  # with an even loss, where `state` has none
     rests: bool = False
+    deaths: int = 0  # rounds of this stage in which a pit went
 
 
 def start(setup: PinSetup) -> PipeProgress:
@@ -57,7 +59,9 @@ def advanced(progress: PipeProgress) -> PipeProgress:
     is_late = progress.rounds + 1 >= _MOST_ROUNDS[progress.stage]
     after = replace(progress, state=fit, rounds=progress.rounds + 1, iteration=progress.iteration + 1)
     if not is_late and (_rests(fit, progress.stage) or not fit.point.shapes[0].pits) and progress.stage != HELD:
-        after = replace(after, state=_with_other_pits(fit))
+        fewer = _with_fewer_pits(fit)
+        changed = _with_more_pits(fit) if fewer is fit and progress.deaths < _MOST_DEATHS[progress.stage] else fewer
+        after = replace(after, state=changed, deaths=progress.deaths + (fewer is not fit))
     if is_late or (after.state is fit and _rests(fit, progress.stage)):
         after = _next_stage(after)
     step = before.point.distance(after.state.point)
@@ -82,13 +86,14 @@ def _rests(fit: Fit, stage: int) -> bool:
     return bool(np.abs(fit.point.shapes[0].mesh - fit.point.problem.observation.wall).max() < _RESTS[stage])
 
 
-def _with_other_pits(fit: Fit) -> Fit:
-    """The same fit, if it has just the pits that it needs."""
+def _with_fewer_pits(fit: Fit) -> Fit:
+    while fewer := births.with_death(fit):
+        fit = fewer
+    return fit
+
+
+def _with_more_pits(fit: Fit) -> Fit:
     changed = fit
-    while fewer := births.with_death(changed):
-        changed = fewer
-    if changed is not fit:
-        return changed
     while more := births.with_birth(changed):
         is_clear = more.misfit < _CLEAR_GAIN * changed.misfit
         if is_clear or _rests(changed, PITS) or changed is fit:
@@ -100,7 +105,7 @@ def _with_other_pits(fit: Fit) -> Fit:
 
 def _next_stage(progress: PipeProgress) -> PipeProgress:
     fit, (wall,) = progress.state, progress.state.point.shapes
-    progress = replace(progress, rounds=0)
+    progress = replace(progress, rounds=0, deaths=0)
     if progress.stage == PITS:
         if progress.screenings < _SCREENINGS and (problem := _screened(fit)):
             return replace(progress, state=_first_fit(problem, progress.rise), screenings=progress.screenings + 1)
