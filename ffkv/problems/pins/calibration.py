@@ -8,6 +8,7 @@ import numpy as np
 
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
+from ffkv.data.patterns import in_use
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import Refusal
 from ffkv.inverse.state import State
@@ -20,7 +21,8 @@ from ffkv.problems.pins.problem import PinProblem
 from ffkv.problems.pins.setup import PinSetup
 from ffkv.problems.trial import Trial, evaluate
 
-_MESH_ERROR = 0.002  # of a reading near a drive, where no baseline takes it off
+# Of the readings nearby, where no baseline takes it off: anywhere, and three edges from a driven pin.
+_MESH_ERROR, _BESIDE_A_DRIVE, _EDGES = 3e-4, 0.006, 3
 _CHANGE_ERROR = 0.01  # of the change nearby: what a baseline leaves of the mesh's error and the pins' misplacement
 _SMALL = 0.3  # of a usual reading: below it, what the calibration misses counts as an offset, and above as a factor
 _ROOM = 1.5  # times the usual shift: what a pin may need before it is a suspect
@@ -83,7 +85,7 @@ def _alone(observation: PinObservation, voltages: Floats, role: str) -> PinProbl
         )
     noise, measured = PinNoise.of(setup, voltages), voltages / scale
     sizes = np.minimum(np.abs(measured), np.hypot(model, usual_size(model)))  # or a wild reading would excuse itself
-    deviations = np.hypot(noise.deviations(scale * sizes) / scale, _MESH_ERROR * _nearby(setup, model))
+    deviations = np.hypot(noise.deviations(scale * sizes) / scale, _mesh_error(setup) * _nearby(setup, model))
     return screening.without_stuck(PinProblem(observation, scale, measured, model, 1 / deviations, noise))
 
 
@@ -148,6 +150,12 @@ def _judged(fit: State[Any], scale: float, stated: float | None) -> Iterator[Fin
             f"The baseline's resistance is {scale / stated:.3g} times what the layout's wall and conductivity give. "
             "The wall is taken to be right. If it was not, every thickness is off by that factor.",
         )
+
+
+def _mesh_error(setup: PinSetup) -> Floats:
+    gaps = np.maximum(setup.body.shell.distances(setup.places, setup.places), setup.resolution.spacing)
+    closeness = (_EDGES * setup.resolution.spacing / gaps) ** 3 @ in_use(setup.currents)
+    return _MESH_ERROR + _BESIDE_A_DRIVE * (abs(setup.probes) @ closeness)[np.arange(len(setup.drive)), setup.drive]
 
 
 def _ratio(values: Floats, others: Floats) -> float:

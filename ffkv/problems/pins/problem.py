@@ -92,6 +92,11 @@ class PinProblem:
         observation = self.observation.at(shapes[0].mesh if shapes else self.observation.wall, self._shifts(nuisance))
         return replace(self, observation=observation, gain=float(np.exp(nuisance[0])))
 
+    def effect_since_touching(self, fit: State[Any]) -> float:
+        """How far the fit's readings are from those at which the plane is exact, as a χ²."""
+        there = (self.weights * (self.gain * self._by_gain - self.measured))[self.kept]
+        return float(np.sum((fit.point.residual - there) ** 2) / fit.noise_variance)
+
     def without(self, readings: Ints, *findings: Finding) -> "PinProblem":
         weights = np.where(np.isin(np.arange(len(self.weights)), readings), 0, self.weights)
         return replace(self, weights=weights, findings=(*self.findings, *findings))

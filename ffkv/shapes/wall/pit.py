@@ -1,7 +1,8 @@
-"""One pit, which takes away  depth · exp(−q^power).
+"""One pit, which takes away  depth · exp(−q^power) · (1 + tip · exp(−q / 0.25)).
 
 q is half the squared distance from its centre, in its own deviations along the axes of an ellipse, and bent by a few
-lobes. So one pit can be round or a groove at any angle, pointed or flat-bottomed, lopsided or square.
+lobes. So one pit can be round or a groove at any angle, pointed or flat-bottomed, lopsided or square. The tip
+frees its very bottom from its flanks, which are what the pins see.
 """
 
 from dataclasses import dataclass, replace
@@ -15,17 +16,18 @@ from ffkv.geometry.space.shell import Shell
 from ffkv.inverse.prior import Prior
 
 _LOBES = np.array([1, 3, 4])  # the second is the ellipse
-NAMES = ["s", "z", "log_size", "stretch", "shear", "logit_depth", "flatness"]
+NAMES = ["s", "z", "log_size", "stretch", "shear", "logit_depth", "flatness", "tip"]
 NAMES += [f"{wave}{lobe}" for wave in ("cos", "sin") for lobe in _LOBES]
-_PLACE, _ELLIPSE, _DEPTH, _FLATNESS, _BENDS = slice(2), slice(2, 5), 5, 6, slice(7, None)
+_PLACE, _ELLIPSE, _DEPTH, _FLATNESS, _TIP, _BENDS = slice(2), slice(2, 5), 5, 6, 7, slice(8, None)
 
 _LEAST_POWER = 0.6  # a cone's, nearly; any less would be a needle that no data can measure
 # The means and deviations of the entries after the place. Within two deviations a pit is a third of a wall to five
 # walls in deviation, up to five times as long as wide, 2 to 75% deep, and from a cone to a flat bottom.
-_MEANS = np.array([np.log(1.3), 0, 0, logit(0.2), np.log(0.6), *np.zeros(2 * len(_LOBES))])
-_DEVIATIONS = np.array([0.7, 0.4, 0.4, 1.25, 0.9, *np.full(2 * len(_LOBES), 0.1)])
-_STEP_WEIGHTS = np.array([1.0, 1, 1, 0.5, 0.4, *np.ones(2 * len(_LOBES))]) ** 2
+_MEANS = np.array([np.log(1.3), 0, 0, logit(0.2), np.log(0.6), 0, *np.zeros(2 * len(_LOBES))])
+_DEVIATIONS = np.array([0.7, 0.4, 0.4, 1.25, 0.9, 0.1, *np.full(2 * len(_LOBES), 0.1)])
+_STEP_WEIGHTS = np.array([1.0, 1, 1, 0.5, 0.4, 1, *np.ones(2 * len(_LOBES))]) ** 2
 _LARGEST_EXPONENT = 5.0  # of q^power's logarithm: nothing is left of the pit there
+_TIP_SIZE = 0.25  # of q: half the pit's own deviation
 _NUDGE = 1e-6
 
 
@@ -34,12 +36,11 @@ _NUDGE = 1e-6
 class Pit:
     vector: Floats
     origin: Floats  # where it was first seen
-    is_round: bool = True  # its lobes are then held
 
     @classmethod
     def at(cls, place: Floats, deviations: Floats, depth: float) -> "Pit":
         around, along = np.log(deviations)
-        own = [(around + along) / 2, (around - along) / 2, 0, logit(depth), np.log(1 - _LEAST_POWER)]
+        own = [(around + along) / 2, (around - along) / 2, 0, logit(depth), np.log(1 - _LEAST_POWER), 0]
         return cls(np.concatenate([place, own, np.zeros(2 * len(_LOBES))]), place)
 
     @property
@@ -52,7 +53,6 @@ class Pit:
     def prior(self, reach: float) -> Prior:
         """`reach` is how far from its origin it may well lie."""
         base = 2 * np.log([reach, reach, *_DEVIATIONS])
-        base[_BENDS] -= np.inf if self.is_round else 0
         return Prior(np.concatenate([self.origin, _MEANS]), base, np.empty((len(base), 0)))
 
     def step_weights(self) -> Floats:
@@ -60,20 +60,27 @@ class Pit:
 
     def loss(self, shell: Shell, s: Floats, z: Floats) -> Floats:
         """(s, z), on the lattice of these two axes."""
-        return expit(self.vector[_DEPTH]) * np.exp(-np.exp(self._exponent(self._own(shell, s, z))[0]))
+        flanks, tip = self._parts(self._log_q(self._own(shell, s, z))[0])
+        return flanks + self.vector[_TIP] * tip
 
     def derivatives(self, shell: Shell, s: Floats, z: Floats) -> Floats:
         """(unknown, s, z)."""
         own, depth, bends = self._own(shell, s, z), expit(self.vector[_DEPTH]), self.vector[_BENDS]
-        exponent, waves = self._exponent(own)
-        loss = depth * np.exp(-np.exp(exponent))
-        by_log_q = -loss * np.exp(exponent) * self._power
+        log_q, waves = self._log_q(own)
+        flanks, tip = self._parts(log_q)
+        loss = flanks + self.vector[_TIP] * tip
+        by_exponent = -loss * np.exp(self._power * log_q)
+        by_log_q = by_exponent * self._power - self.vector[_TIP] * tip * np.exp(log_q) / _TIP_SIZE
         turned = np.concatenate([bends[len(_LOBES) :] * _LOBES, -bends[: len(_LOBES)] * _LOBES])
         by_own = by_log_q * (2 - 1j * np.tensordot(turned, waves, 1)) / own
         nudged = (self.with_vector(self.vector + step) for step in _NUDGE * np.eye(len(NAMES))[: _ELLIPSE.stop])
         by_outline = [(by_own * (other._own(shell, s, z, self) - own)).real / _NUDGE for other in nudged]
-        by_flatness = by_log_q * exponent / self._power**2 * (self._power - _LEAST_POWER)
-        return np.array([*by_outline, loss * (1 - depth), by_flatness, *(by_log_q * waves)])
+        by_flatness = by_exponent * log_q * (self._power - _LEAST_POWER)
+        return np.array([*by_outline, loss * (1 - depth), by_flatness, tip, *(by_log_q * waves)])
+
+    def _parts(self, log_q: Floats) -> tuple[Floats, Floats]:
+        flanks = expit(self.vector[_DEPTH]) * np.exp(-np.exp(self._power * log_q))
+        return flanks, flanks * np.exp(-np.exp(log_q) / _TIP_SIZE)
 
     @property
     def _power(self) -> float:
@@ -87,10 +94,10 @@ class Pit:
         size = abs(strain)
         return np.exp(-log_size) * (np.cosh(size) * offsets - np.sinh(size) * strain / size * offsets.conj())
 
-    def _exponent(self, own: np.ndarray) -> tuple[Floats, Floats]:
-        """power · log q, and the lobes' waves."""
+    def _log_q(self, own: np.ndarray) -> tuple[Floats, Floats]:
+        """log q, and the lobes' waves."""
         distance = np.abs(own)
         turns = np.array([(own / distance) ** lobe for lobe in _LOBES])
         waves = np.concatenate([turns.real, turns.imag])
         log_q = np.log(distance**2 / 2) + np.tensordot(self.vector[_BENDS], waves, 1)
-        return np.minimum(self._power * log_q, _LARGEST_EXPONENT), waves
+        return np.minimum(log_q, _LARGEST_EXPONENT / self._power), waves

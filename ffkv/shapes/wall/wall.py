@@ -65,7 +65,7 @@ class Wall:
         return replace(self, heights=np.concatenate([[loss], self.heights[1:]]))
 
     def in_detail(self) -> "Wall":
-        return replace(self, has_detail=True, pits=tuple(replace(each, is_round=False) for each in self.pits))
+        return replace(self, has_detail=True)
 
     def loss(self, s: Floats, z: Floats) -> Floats:
         """(s, z), as a share of the nominal wall."""

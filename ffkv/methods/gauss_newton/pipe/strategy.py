@@ -1,6 +1,6 @@
 """The order of the work. Each round moves the tangent plane to the fit, which costs a solve, and fits on it.
 
-First pits are added to an even loss, while the evidence rises. Then their lobes and the waviness are freed. An even
+First pits are added to an even loss, while the evidence rises. Then the waviness is freed. An even
 loss that the data do not insist on is finally taken for a change of the conductivity, and that fit is kept as a rival.
 """
 
@@ -25,6 +25,7 @@ MILL_TOLERANCE = 0.125  # of a new pipe's wall; taken as two deviations
 _ANY_EVEN_LOSS = 0.3  # its deviation, where the conductivity is known
 _INSISTS = 3.0  # deviations
 _RESTS = {PITS: 0.03, DETAIL: 0.01, HELD: 0.01}  # of the nodal values: a move that needs no new tangent plane
+_WITHIN_THE_BANDS, _UNSEEN = 0.15, 4.0  # nor does one this large, if it changes the readings by less χ² than that
 _MOST_ROUNDS = {PITS: 14, DETAIL: 6, HELD: 3}
 _MOST_DEATHS = {PITS: 2, DETAIL: 1}  # after which no pit is born, or one at the margin would come and go for ever
 _CLEAR_GAIN = 0.75  # of the misfit: a birth that leaves less is no error of the tangent plane, so another may follow
@@ -83,7 +84,9 @@ def _first_fit(problem: PinProblem, rise: float) -> Fit:
 
 
 def _rests(fit: Fit, stage: int) -> bool:
-    return bool(np.abs(fit.point.shapes[0].mesh - fit.point.problem.observation.wall).max() < _RESTS[stage])
+    problem = fit.point.problem
+    move = np.abs(fit.point.shapes[0].mesh - problem.observation.wall).max()
+    return bool(move < _RESTS[stage] or (move < _WITHIN_THE_BANDS and problem.effect_since_touching(fit) < _UNSEEN))
 
 
 def _with_fewer_pits(fit: Fit) -> Fit:
