@@ -16,14 +16,15 @@ from ffkv.problems.base import DOUBTFUL_RESIDUAL, OFF_TOLERANCE, POOR_RESIDUAL
 from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
 from ffkv.problems.pins import screening
 from ffkv.problems.pins.noise import PinNoise, usual_size
-from ffkv.problems.pins.observation import PinObservation
-from ffkv.problems.pins.problem import PinProblem
+from ffkv.problems.pins.observation import PinObservation, Slopes
+from ffkv.problems.pins.problem import USUAL_SHIFT, LooseShifts, PinProblem
 from ffkv.problems.pins.setup import PinSetup
 from ffkv.problems.trial import Trial, evaluate
 
 # Of the readings nearby, where no baseline takes it off: anywhere, and three edges from a driven pin.
 _MESH_ERROR, _BESIDE_A_DRIVE, _EDGES = 3e-4, 0.006, 3
-_CHANGE_ERROR = 0.01  # of the change nearby: what a baseline leaves of the mesh's error and the pins' misplacement
+_CHANGE_ERROR = 0.007  # of the change nearby: the mesh's error, which no baseline takes off that
+_LOOSE = 0.4  # of the usual shift
 _SMALL = 0.3  # of a usual reading: below it, what the calibration misses counts as an offset, and above as a factor
 _ROOM = 1.5  # times the usual shift: what a pin may need before it is a suspect
 _ROUNDS, _STEPS, _SCREENINGS = 2, 4, 3
@@ -122,8 +123,9 @@ def _against(fit: State[Any]) -> tuple[PinProblem, float]:
     sizes = np.minimum(np.abs(measured), rise * np.abs(baseline) + change)
     own, earlier_own = noise.deviations(scale * sizes), rise * earlier.pin_noise.deviations(scale * baseline)
     deviations = np.hypot(np.hypot(own, earlier_own) / scale, _CHANGE_ERROR * _nearby(setup, change))
+    slopes = Slopes(setup, earlier.observation.wall, earlier.observation.shifts)
     problem = PinProblem(
-        earlier.observation,
+        replace(earlier.observation, slopes=slopes),
         scale,
         measured,
         baseline,
@@ -131,10 +133,16 @@ def _against(fit: State[Any]) -> tuple[PinProblem, float]:
         noise if earlier.pin_noise.is_known else earlier.pin_noise,
         baseline - factors * model,
         factors,
-        knows_the_pins=True,
+        loose=LooseShifts(_loose_modes(fit), slopes),
         findings=earlier.findings,
     )
     return screening.without_stuck(problem), rise
+
+
+def _loose_modes(fit: State[Any]) -> Floats:
+    variances, modes = np.linalg.eigh(optimiser.posterior(fit).covariance()[1:, 1:])
+    is_loose = variances > (_LOOSE * USUAL_SHIFT * fit.point.problem.setup.patch.nearest) ** 2
+    return modes[:, is_loose] * np.sqrt(variances[is_loose])
 
 
 def _judged(fit: State[Any], scale: float, stated: float | None) -> Iterator[Finding]:

@@ -1,7 +1,7 @@
 """Pins' readings as least squares. They are predicted as  gain · (offset + factor · model).
 
 The gain is the steel's resistivity. A baseline sets the offsets and factors, so that the nominal wall gives exactly its
-readings, and it fixes the pins' shifts. Without one, the shifts are unknowns.
+readings. It also tells the pins' shifts, as far as its currents flow that way; only the rest of them stay unknown.
 """
 
 from collections.abc import Callable
@@ -18,13 +18,22 @@ from ffkv.inverse.state import State
 from ffkv.problems.base import Linearisation, Noise, Tally
 from ffkv.problems.findings import Finding
 from ffkv.problems.pins.noise import PinNoise
-from ffkv.problems.pins.observation import PinObservation
+from ffkv.problems.pins.observation import PinObservation, Slopes
 from ffkv.problems.pins.setup import PinSetup
 from ffkv.shapes.base import Shape
 
 FREE_GAIN = 0.5  # the deviation of its logarithm, where nothing is believed about it
 USUAL_SHIFT = 0.015  # of the distance between pins: a stud welded through a template
 _SHIFT_SPREAD = 2.0
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class LooseShifts:
+    """What a baseline leaves open of the pins' shifts. They act only through the change since then."""
+
+    modes: Floats  # (shift, mode), each of one standard deviation
+    slopes: Slopes  # at the baseline
 
 
 @storable
@@ -40,7 +49,7 @@ class PinProblem:
     pin_noise: PinNoise
     offsets: Floats | float = 0.0
     factors: Floats | float = 1.0
-    knows_the_pins: bool = False  # the observation then has their shifts
+    loose: LooseShifts | None = None  # with a baseline, whose shifts the observation then has
     gain_deviation: float = FREE_GAIN
     gain: float = 1.0  # at which the tangent plane touches
     findings: tuple[Finding, ...] = ()
@@ -63,24 +72,24 @@ class PinProblem:
 
     @property
     def nuisance_names(self) -> list[str]:
-        count = len(self.setup.places) * (not self.knows_the_pins)
-        return ["log_gain", *(f"shift_{axis}{pin + 1}" for axis in "sz" for pin in range(count))]
+        if self.loose:
+            return ["log_gain", *(f"loose_shift{mode + 1}" for mode in range(self.loose.modes.shape[1]))]
+        return ["log_gain", *(f"shift_{axis}{pin + 1}" for axis in "sz" for pin in range(len(self.setup.places)))]
 
     def nuisance_prior(self) -> Prior:
-        gain, shifts = Prior.plain(np.zeros(1), self.gain_deviation), np.zeros(len(self.nuisance_names) - 1)
-        usual = USUAL_SHIFT * self.setup.patch.nearest
-        return Prior.joined(gain, Prior.tuned(shifts, usual, _SHIFT_SPREAD)) if len(shifts) else gain
-
-    def predicted(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Floats:
-        values = self.observation.linearise(shapes, self._shifts(nuisance)).values
-        return self.gain * (self.offsets + self.factors * values) + (np.exp(nuisance[0]) - self.gain) * self._by_gain
+        zeros, usual = np.zeros(len(self.nuisance_names) - 1), USUAL_SHIFT * self.setup.patch.nearest
+        shifts = Prior.plain(zeros, 1) if self.loose else Prior.tuned(zeros, usual, _SHIFT_SPREAD)
+        return Prior.joined(Prior.plain(np.zeros(1), self.gain_deviation), shifts)
 
     def residual(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
         def by_nuisance() -> Floats:
             by_gain = np.exp(nuisance[0]) * (self.weights * self._by_gain)[self.kept, None]
-            return by_gain if self.knows_the_pins else np.hstack([by_gain, self._by_shifts])
+            return np.hstack([by_gain, self._by_shifts])
 
-        values = (self.weights * (self.predicted(shapes, nuisance) - self.measured))[self.kept]
+        model = self.offsets + self.factors * self.observation.linearise(shapes, self._shifts(nuisance)).values
+        predicted = self.gain * model + (np.exp(nuisance[0]) - self.gain) * self._by_gain
+        values = (self.weights * (predicted - self.measured))[self.kept]
+        values += self._by_shifts @ nuisance[1:] if self.loose else 0
         return Linearisation(values, lambda: self._by_nodes, by_nuisance, self.observation.fields)
 
     def correlation(self, leftover: Callable[[], Floats], has_hole: bool) -> float:
@@ -95,6 +104,7 @@ class PinProblem:
     def effect_since_touching(self, fit: State[Any]) -> float:
         """How far the fit's readings are from those at which the plane is exact, as a χ²."""
         there = (self.weights * (self.gain * self._by_gain - self.measured))[self.kept]
+        there += self._by_shifts @ fit.point.nuisance[1:] if self.loose else 0
         return float(np.sum((fit.point.residual - there) ** 2) / fit.noise_variance)
 
     def without(self, readings: Ints, *findings: Finding) -> "PinProblem":
@@ -102,7 +112,7 @@ class PinProblem:
         return replace(self, weights=weights, findings=(*self.findings, *findings))
 
     def _shifts(self, nuisance: Floats) -> Floats:
-        return self.observation.shifts if self.knows_the_pins else nuisance[1:]
+        return self.observation.shifts if self.loose else nuisance[1:]
 
     @cached_property
     def _by_gain(self) -> Floats:
@@ -114,7 +124,8 @@ class PinProblem:
 
     @cached_property
     def _by_shifts(self) -> Floats:
-        return self._weighted(self.observation.slopes.by_shifts)
+        now = self.observation.slopes.by_shifts
+        return self._weighted((now - self.loose.slopes.by_shifts) @ self.loose.modes if self.loose else now)
 
     def _weighted(self, derivatives: Floats) -> Floats:
         kept = derivatives[self.kept]

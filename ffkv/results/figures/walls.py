@@ -12,49 +12,77 @@ from matplotlib.ticker import MaxNLocator, MultipleLocator
 from ffkv.base.arrays import Floats
 from ffkv.geometry.space import maps
 from ffkv.geometry.space.shell import clock
+from ffkv.results.figures.curves import closed
 from ffkv.results.figures.style import BAND, BLACK, BLUE, FONT_SIZE, GREY, RED, TEXT, label, legend, panels, plain
 from ffkv.results.result import Result
 from ffkv.results.units import Units, with_interval
 
 _LEAST_RANGE = 0.1  # of the wall, or the colours would make noise look like pits
+_MAP_SIZE, _LEAST_MAP = (5.2, 2.8), (2.4, 1.3)  # inches
 _YEAR = 365.25
 _FORECAST = 1.5  # times the span of the dates: the furthest that the trend is drawn ahead
 
 
 def unrolled(result: Result) -> Figure:
-    table, unit, wall = result.tables["wall"], Units.of(result.summary).length, result.summary["body"]["wall"]
-    figure, both = panels(2, size=(4.7, 2.7), margins=(0.8, 0.55, 1.55, 0.5), gaps=(0, 0.6))
-    first, second = maps.lattice(table)
-    thickness, std = maps.values(table, "thickness"), maps.values(table, "std")
-    ranges = (min(thickness.min(), (1 - _LEAST_RANGE) * wall), max(thickness.max(), wall)), (0, std.max())
-    names = f"wall thickness [{unit}]", f"its standard deviation [{unit}]"
-    for axes, values, colours, (low, high), name in zip(
-        both, (thickness, std), ("magma", "Blues"), ranges, names, strict=True
-    ):
-        image = axes.pcolormesh(
-            second, first, values, cmap=colours, vmin=low, vmax=high, shading="gouraud", rasterized=True
-        )
-        bar = figure.colorbar(image, cax=axes.inset_axes((1.15, 0, 0.03, 1)))
-        bar.ax.tick_params(colors=BLACK, labelsize=FONT_SIZE - 1)
-        bar.set_label(plain(name), **TEXT)
-        _pins(axes, result, first)
-        axes.set(xlim=(second[0], second[-1]), ylim=(first[0], first[-1]))
-        if "angle" in table:
-            _degrees(axes, "y", first)
-            ticks = [tick for tick in axes.get_yticks() if first[0] <= tick <= first[-1]]
-            clocks = axes.secondary_yaxis("right")
-            clocks.set_yticks(ticks, [clock(tick) for tick in ticks], fontsize=FONT_SIZE - 1, color=BLACK)
-        label(axes, *_axis_names(table, unit)[::-1])
+    table, unit, body = result.tables["wall"], Units.of(result.summary).length, result.summary["body"]
+    (first, second), thickness, std = maps.lattice(table), maps.values(table, "thickness"), maps.values(table, "std")
+    if body["all_round"]:
+        first, thickness, std = np.append(first, first[0] + 360), closed(thickness), closed(std)
+    across = np.radians(np.ptp(first)) * body["outer_diameter"] / 2 if "angle" in table else np.ptp(first)
+    scale = min(_MAP_SIZE[0] / across, _MAP_SIZE[1] / np.ptp(second))  # true to shape, unless that leaves a sliver
+    size = max(scale * across, _LEAST_MAP[0]), max(scale * np.ptp(second), _LEAST_MAP[1])
+    side = (_MAP_SIZE[0] - size[0]) / 2
+    figure, both = panels(2, size=size, margins=(0.8 + side, 0.55, 1.05 + side, 0.75), gaps=(0, 0.9))
+    least = min(thickness.min(), (1 - _LEAST_RANGE) * body["wall"])
+    _map(
+        both[0],
+        result,
+        first,
+        second,
+        thickness,
+        f"wall [{unit}]",
+        "magma",
+        (least, max(thickness.max(), body["wall"])),
+    )
+    _map(both[1], result, first, second, std, f"its deviation [{unit}]", "Blues", (0, std.max()))
     pits = result.tables["pits"]
-    for number, across, along in zip(pits["pit"], *_places(pits, table, first), strict=True):
+    for number, *place in zip(pits["pit"], *_places(pits, table, first), strict=True):
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "linewidth": 0.4}
-        both[0].annotate(f"{number:g}", (along, across), (7, 7), textcoords="offset points", bbox=box, **TEXT)
-    if least := result.summary.get("min_wall"):
-        across, along = _places(pd.DataFrame([least]), table, first)
-        name = f"thinnest: {with_interval(least, result.summary.get('length_unit', ''))}"
-        both[0].plot(along, across, "P", color="white", markeredgecolor=BLACK, markersize=7, label=name, clip_on=False)
+        both[0].annotate(f"{number:g}", (place[0], place[1]), (10, 10), textcoords="offset points", bbox=box, **TEXT)
+    if len(pits):
+        thinnest = result.summary["min_wall"]
+        name = f"thinnest: {with_interval(thinnest, result.summary.get('length_unit', ''))}"
+        place = list(_places(pd.DataFrame([thinnest]), table, first))
+        both[0].plot(*place, "P", color="white", markeredgecolor=BLACK, markersize=7, label=name, clip_on=False)
     legend(figure, 3)
     return figure
+
+
+def _map(
+    axes: Axes,
+    result: Result,
+    first: Floats,
+    second: Floats,
+    values: Floats,
+    name: str,
+    colours: str,
+    ends: tuple[float, float],
+) -> None:
+    table, figure = result.tables["wall"], axes.get_figure(root=True)
+    assert figure is not None
+    image = axes.pcolormesh(first, second, values.T, cmap=colours, clim=ends, shading="gouraud", rasterized=True)
+    width = axes.get_position().width * figure.get_figwidth()
+    bar = figure.colorbar(image, cax=axes.inset_axes((1 + 0.25 / width, 0, 0.13 / width, 1)))
+    bar.ax.tick_params(colors=BLACK, labelsize=FONT_SIZE - 1)
+    bar.set_label(plain(name), **TEXT)
+    _pins(axes, result, first)
+    axes.set(xlim=(first[0], first[-1]), ylim=(second[0], second[-1]))
+    if "angle" in table:
+        _degrees(axes, first)
+        ticks = [tick for tick in axes.get_xticks() if first[0] <= tick <= first[-1]]
+        clocks = [clock(tick) for tick in ticks]
+        axes.secondary_xaxis("top").set_xticks(ticks, clocks, fontsize=FONT_SIZE - 1, color=BLACK)
+    label(axes, *_axis_names(table, Units.of(result.summary).length))
 
 
 def profiles(result: Result) -> Figure:
@@ -75,7 +103,7 @@ def profiles(result: Result) -> Figure:
             xlim=(places[0], places[-1]), ylim=(0, 1.08 * max(columns["high"].max(), result.summary["body"]["wall"]))
         )
         if "angle" in name:
-            _degrees(axes, "x", places)
+            _degrees(axes, places)
         label(axes, name, f"wall thickness [{unit}]")
     legend(figure, 5)
     return figure
@@ -129,13 +157,13 @@ def _pins(axes: Axes, result: Result, first: Floats) -> None:
     pins = result.tables["pins"]
     across, along = _places(pins, result.tables["wall"], first)
     style: dict[str, Any] = {"color": "white", "markeredgecolor": BLACK, "markeredgewidth": 0.5}
-    axes.plot(along, across, "o", markersize=3 if len(pins) < 200 else 2, label="pin", **style)
+    axes.plot(across, along, "o", markersize=3 if len(pins) < 200 else 2, label="pin", **style)
     named = [*result.summary["suspects"]["electrodes"], *result.summary["left_out"]["dead_electrodes"]]
     if (is_out := pins["electrode"].isin(named).to_numpy()).any():
-        axes.plot(along[is_out], across[is_out], "X", markersize=7, label="left out", **style | {"color": RED})
+        axes.plot(across[is_out], along[is_out], "X", markersize=7, label="left out", **style | {"color": RED})
 
 
-def _degrees(axes: Axes, which: str, angles: Floats) -> None:
-    axis = axes.xaxis if which == "x" else axes.yaxis
-    axis.set_major_locator(MultipleLocator(next((step for step in (5, 15, 30) if np.ptp(angles) < 6 * step), 90)))
-    axis.set_major_formatter(lambda angle, _: f"{angle % 360:g}")
+def _degrees(axes: Axes, angles: Floats) -> None:
+    step = next((step for step in (5, 15, 30) if np.ptp(angles) < 6 * step), 90)
+    axes.xaxis.set_major_locator(MultipleLocator(step))
+    axes.xaxis.set_major_formatter(lambda angle, _: f"{angle % 360:g}")
