@@ -16,6 +16,7 @@ SINGLE = 7.0  # deviations: beyond chance even where the noise's size is misjudg
 _GROUP = 4.0  # likewise, for a group's root mean square
 _MOST = 0.3  # of the data: more cannot be told from a wrong model
 _READMITTED = 0.8  # of either threshold
+_JOINT = 0.85  # of a group's gain: a datum that has more is to blame alone
 _BENDING = 0.1  # a leverage
 _ROUNDING = 1e-6
 _QUANTILE, _OF_A_NORMAL = 0.85, 1.44  # of the sizes; high, since the noise may differ between the data
@@ -59,6 +60,26 @@ def find(residual: Floats, freedom: Floats, groups: Sequence[Ints], least_scale:
             if fit.gain_with(groups[group]) > len(groups[group]) * (_READMITTED * _GROUP * scale) ** 2
         ],
     )
+
+
+class Suspect(NamedTuple):
+    data: Ints
+    group: int | None
+    gain: float  # what leaving them out takes off the objective
+
+
+def worst(residual: Floats, freedom: Floats, groups: Sequence[Ints], least_scale: float) -> Suspect | None:
+    """The one datum or group that the others contradict most, if any stands out."""
+    fit = _Fit(residual, freedom, np.ones(len(residual), dtype=bool))
+    single = Suspect(fit.surprises.argmax(keepdims=True), None, fit.surprises.max() ** 2)
+    small = (
+        Suspect(group, at, fit.gain_without(group))
+        for at, group in enumerate(groups)
+        if len(group) < _MOST * len(residual)
+    )
+    joint = max(small, key=lambda each: each.gain, default=single)
+    found, bound = (joint, _GROUP**2 * len(joint.data)) if _JOINT * joint.gain > single.gain else (single, SINGLE**2)
+    return found if found.gain > bound * max(fit.without(found.data).scale, least_scale) ** 2 else None
 
 
 def scale_of(residual: Floats) -> float:

@@ -100,7 +100,11 @@ def _calibrated(problem: PinProblem) -> State[Any]:
     for _ in range(_SCREENINGS):
         point = fit.point
         freedom = point.jacobian * point.prior.deviations(point.prior.column("typical")) * _ROOM
-        if (screened := screening.without_outliers(fit, freedom, "of the baseline")) is None:
+        if (screened := screening.without_outliers(fit, freedom)) is None:
+            break
+        if screening.has_lost_many(screened):
+            finding = Finding(DOUBTFUL, f"Many of the baseline's readings do not suit the layout. {_CHECK_LAYOUT}.")
+            fit = begun(replace(problem, findings=(*problem.findings, finding)), point.nuisance)
             break
         fit = begun(screened, point.nuisance)
     for _ in range(_ROUNDS):

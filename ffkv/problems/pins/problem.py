@@ -107,10 +107,6 @@ class PinProblem:
         there += self._by_shifts @ fit.point.nuisance[1:] if self.loose else 0
         return float(np.sum((fit.point.residual - there) ** 2) / fit.noise_variance)
 
-    def without(self, readings: Ints, *findings: Finding) -> "PinProblem":
-        weights = np.where(np.isin(np.arange(len(self.weights)), readings), 0, self.weights)
-        return replace(self, weights=weights, findings=(*self.findings, *findings))
-
     def _shifts(self, nuisance: Floats) -> Floats:
         return self.observation.shifts if self.loose else nuisance[1:]
 

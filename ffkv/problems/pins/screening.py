@@ -1,39 +1,50 @@
 """Finds the pins and readings that no wall explains."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ffkv.base.arrays import Floats, Ints
+from ffkv.base.arrays import Bools, Floats, Ints
 from ffkv.inverse import outliers
 from ffkv.inverse.state import State
 from ffkv.problems.findings import DOUBTFUL, Finding, named
 from ffkv.problems.pins.noise import usual_size
 from ffkv.problems.pins.problem import PinProblem
-from ffkv.problems.pins.setup import PinSetup
 
-_GROSS = 0.01  # of a usual reading, or of the reading itself: no sound instrument is this far off
-_STUCK = 0.9  # of a pin's readings
+_GROSS = 0.005  # of a usual reading, or of the reading itself: no sound instrument is this far off
+_STUCK, _MOSTLY = 0.9, 0.7  # of a pin's readings
+_MANY = 0.2  # of all readings: so many faults are likelier a wrong model
 
 
-def without_outliers(fit: State[Any], freedom: Floats, where: str) -> PinProblem | None:
-    """The fit's problem without the data that the others contradict. None if there are none."""
+def without_outliers(fit: State[Any], freedom: Floats) -> PinProblem | None:
+    """A baseline's problem without the data that the others contradict. None if there are none."""
     problem: PinProblem = fit.point.problem
-    setup, kept, residual = problem.setup, problem.kept, fit.point.residual
-    uses = setup.on_electrodes()[kept]
-    groups = np.split(uses.indices, uses.indptr[1:-1])
-    found = outliers.find(residual, freedom, groups, np.sqrt(problem.noise.least_misfit))
+    kept, groups = problem.kept, _groups(problem)
+    found = outliers.find(fit.point.residual, freedom, groups, np.sqrt(problem.noise.least_misfit))
     blamed = np.concatenate([found.singles, *(groups[pin] for pin in found.groups)]).astype(int)
-    others = np.setdiff1d(np.arange(len(kept)), blamed)
-    rest = outliers.unexplained(residual, freedom, others) / problem.weights[kept]
-    is_gross = np.abs(rest) > _GROSS * np.hypot(problem.measured[kept], usual_size(problem.measured[kept]))
+    is_gross = _is_gross(fit, freedom, blamed)
     pins = [pin for pin in found.groups if is_gross[groups[pin]].any()]
     singles = {single for single in found.singles if is_gross[single]}
     for pin, group in enumerate(groups):  # one by one, its readings may each have stood out
-        own = singles.intersection(group.tolist())
-        if len(own) >= max(2, len(group) / 2):
+        if len(singles.intersection(group.tolist())) >= max(2, _MOSTLY * len(group)):
             pins.append(pin)
-    return left_out(problem, pins, kept[sorted(singles)], f"The other readings {where} contradict them")
+    return _left_out(problem, pins, kept[sorted(singles)], "The rest of the baseline contradicts them")
+
+
+def without_the_worst(fit: State[Any], freedom: Floats, rival_gain: float) -> PinProblem | None:
+    """The problem without one pin or reading, if that takes more off the squared residual than `rival_gain`."""
+    problem: PinProblem = fit.point.problem
+    least = np.sqrt(problem.noise.least_misfit)
+    found = outliers.worst(fit.point.residual, freedom, _groups(problem), least)
+    if found is None or found.gain < rival_gain or not _is_gross(fit, freedom, found.data)[found.data].any():
+        return None
+    pins = [] if found.group is None else [found.group]
+    return _left_out(problem, pins, problem.kept[found.data], "No wall explains them")
+
+
+def has_lost_many(problem: PinProblem) -> bool:
+    return len(problem.kept) < (1 - _MANY) * len(problem.weights)
 
 
 def without_stuck(problem: PinProblem) -> PinProblem:
@@ -44,22 +55,35 @@ def without_stuck(problem: PinProblem) -> PinProblem:
         sizes = np.abs(problem.measured[rows])
         if len(rows) > 1 and np.ptp(model[rows]) > model[rows].max() / 2 and np.mean(sizes == sizes[-1]) > _STUCK:
             pins.append(pin)
-    return left_out(problem, pins, np.empty(0, dtype=int), "Their readings are zero or stuck") or problem
+    return _left_out(problem, pins, np.empty(0, dtype=int), "Their readings are zero or stuck") or problem
 
 
-def left_out(problem: PinProblem, pins: list[int], singles: Ints, why: str) -> PinProblem | None:
-    setup, pins = problem.setup, sorted(set(pins))
-    on_pins = _readings_of(setup, pins)
-    rows = sorted(set(setup.rows[np.setdiff1d(singles, on_pins)].tolist()))
-    if not pins and not rows:
+def _groups(problem: PinProblem) -> list[Ints]:
+    uses = problem.setup.on_electrodes()[problem.kept]
+    return np.split(uses.indices, uses.indptr[1:-1])
+
+
+def _is_gross(fit: State[Any], freedom: Floats, blamed: Ints) -> Bools:
+    problem: PinProblem = fit.point.problem
+    others, measured = np.setdiff1d(np.arange(len(problem.kept)), blamed), problem.measured[problem.kept]
+    rest = outliers.unexplained(fit.point.residual, freedom, others) / problem.weights[problem.kept]
+    return np.abs(rest) > _GROSS * np.hypot(measured, usual_size(measured))
+
+
+def _left_out(problem: PinProblem, pins: list[int], singles: Ints, why: str) -> PinProblem | None:
+    """All that is left out for one reason shares a warning."""
+    setup = problem.setup
+    on_pins = np.unique(setup.on_electrodes()[:, pins].indices)
+    rows, numbers = set(setup.rows[np.setdiff1d(singles, on_pins)].tolist()), {pin + 1 for pin in pins}
+    if not numbers and not rows:
         return None
-    numbers = [pin + 1 for pin in pins]
-    names = " and ".join(named(noun, each) for noun, each in (("electrode", numbers), ("row", rows)) if each)
+    for earlier in (finding for finding in problem.findings if why in finding.warning):
+        rows, numbers = rows.union(earlier.rows), numbers.union(earlier.electrodes)
+    names = "; ".join(named(noun, sorted(each)) for noun, each in (("electrode", numbers), ("row", rows)) if each)
     warning = (
         f"Left out: {names}. {why}. Check the leads and welds, and the wall there: a narrow pit can look the same."
     )
-    return problem.without(np.union1d(singles, on_pins), Finding(DOUBTFUL, warning, tuple(rows), tuple(numbers)))
-
-
-def _readings_of(setup: PinSetup, pins: list[int]) -> Ints:
-    return np.unique(setup.on_electrodes()[:, pins].indices)
+    finding = Finding(DOUBTFUL, warning, tuple(sorted(rows)), tuple(sorted(numbers)))
+    weights = np.where(np.isin(np.arange(len(problem.weights)), np.union1d(singles, on_pins)), 0, problem.weights)
+    others = (finding for finding in problem.findings if why not in finding.warning)
+    return replace(problem, weights=weights, findings=(*others, finding))

@@ -41,14 +41,6 @@ class Waviness:
         kinds = ["groove", *(f"bump{family}_" for family in range(1, len(_SPACINGS) + 1))]
         return ["even", *(f"{k}{n + 1}" for k, size in zip(kinds, self.sizes[1:], strict=True) for n in range(size))]
 
-    @property
-    def finest(self) -> slice:
-        return slice(sum(self.sizes[:2]), sum(self.sizes[:3]))
-
-    @property
-    def finest_centres(self) -> tuple[Floats, Floats]:
-        return self.patch.lattice(_SPACINGS[0] * self.patch.pitch, margin=self.patch.pitch / 2)
-
     def prior(self, even_deviation: float, is_held: bool) -> Prior:
         floors = [_GROOVE_FOR_BANDS, *[_BUMP_FOR_BANDS] * len(_SPACINGS)]
         families = [

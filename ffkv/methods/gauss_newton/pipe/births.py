@@ -20,7 +20,7 @@ _SKETCHES = (1, 1), (2.2, 2.2), (5, 5), (1.5, 5), (5, 1.5)  # deviations round a
 _SMALLEST, _SMALLEST_IN_PITCHES = 0.7, 0.22  # the larger of the two; anything smaller differs only in volume
 _USUAL_DEPTH, _DEPTHS = 0.3, (0.02, 0.6)
 _WORTH_A_TRY = 14.0  # χ²: the best of a thousand sketches takes about this much off pure noise
-_SEEN = 45.0  # χ²: a pit that would take this much off is nearly always born
+SEEN = 45.0  # χ²: a pit that would take this much off is nearly always born
 _CLEARLY = 4.0  # χ²
 _TRIES = 2
 _STEPS = 25
@@ -60,10 +60,19 @@ class Sketches:
         information = squares - np.sum(shared * (posterior.scaled_covariance @ shared), axis=0)
         return cls(np.vstack(places), np.vstack(deviations), pull / variance, np.maximum(information, 0) / variance)
 
+    @property
+    def depths(self) -> Floats:
+        return self.pull / (self.information + _USUAL_DEPTH**-2)
+
+    @property
+    def gains(self) -> Floats:
+        """Negative where a thicker wall would gain."""
+        return self.depths * np.abs(self.pull)
+
     def best(self, wall: Wall) -> list[Pit]:
         """The few that promise most, apart from each other."""
-        depths = np.maximum(self.pull, 0) / (self.information + _USUAL_DEPTH**-2)
-        gains, found = depths * self.pull, []
+        depths, gains = self.depths, self.gains
+        found: list[Pit] = []
         while len(found) < _TRIES and gains.max() > _WORTH_A_TRY:
             at = gains.argmax()
             found.append(Pit.at(self.places[at], self.deviations[at], np.clip(depths[at] / (1 + depths[at]), *_DEPTHS)))
@@ -81,7 +90,7 @@ def unseen_depth(fit: Fit) -> float:
     sound = evaluate(point.problem, (replace(wall, pits=(), has_detail=False),), point.nuisance)
     assert isinstance(sound, Trial), sound  # beside a pit, a second one would not be missed but merged
     information = Sketches.of(optimiser.begin(sound), fit.noise_variance, _SKETCHES[:1], margin=0).information.min()
-    depth = np.sqrt(_SEEN / max(information, np.finfo(float).eps))
+    depth = np.sqrt(SEEN / max(information, np.finfo(float).eps))
     return float(depth / (1 + depth / 2))  # a deep pit's signal grows faster than its depth
 
 

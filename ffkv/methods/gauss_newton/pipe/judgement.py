@@ -9,12 +9,13 @@ from ffkv.methods.gauss_newton.pipe.strategy import FINISHED, MILL_TOLERANCE, Pi
 from ffkv.problems.base import DOUBTFUL_FIT, DOUBTFUL_RESIDUAL, OFF_TOLERANCE, POOR_FIT
 from ffkv.problems.findings import DOUBTFUL, TRUSTED, UNEXPLAINED, Finding
 from ffkv.problems.pins.calibration import misplacement, relative_residual
+from ffkv.problems.pins.screening import has_lost_many
 
 _MATTERS = 0.003  # of the readings: a smaller residual bends no wall, however quiet the instrument is
 _POOR_RESIDUAL = 0.015
 _GROWN = 0.04, 0.12  # of the wall, since a baseline: doubtful, and unexplained
 _THICKER = 2 * MILL_TOLERANCE, 4 * MILL_TOLERANCE  # likewise, than the nominal wall
-_WIDE = 0.3  # of the wall: an interval this wide says little
+_WIDE = 0.45  # of the wall: an interval this wide says little
 _AT_THE_EDGE = 0.75  # of the greatest loss
 _WORTH_A_WORD = 0.05  # of the wall
 _BLIND = 0.05  # the usual deviation of the map, beyond that of an even loss
@@ -33,10 +34,14 @@ def faults(progress: PipeProgress, wall_map: WallMap) -> Iterator[Finding]:
             "Look for leads that were moved or swapped, a recording of another pipe, a current that leaves through a "
             "support, or a crack.",
         )
+    if has_lost_many(problem):
+        yield Finding(
+            UNEXPLAINED, "Too many readings had to be left out. Check the leads, and that the files are of one pipe."
+        )
     if not has_baseline:
         yield from misplacement(fit.point.nuisance[1:], problem.setup)
     grown, limits = -wall.loss(wall_map.s, wall_map.z).min(), _GROWN if has_baseline else _THICKER
-    relief = np.ptp(wall_map.thickness) / 4  # beside a steep pit, a smooth map overshoots
+    relief = np.ptp(wall_map.thickness) / 10  # beside a steep pit, a smooth map overshoots
     if grown > limits[0] + relief:
         causes = (
             "The two files may be exchanged, or a lead moved; a conducting deposit or uneven heat does it too."

@@ -10,10 +10,11 @@ from ffkv.methods.base import Outcome, Row, Snapshot, restored, snapshot_of
 from ffkv.methods.gauss_newton.pipe import strategy
 from ffkv.methods.gauss_newton.pipe.outcome import concluded
 from ffkv.methods.gauss_newton.pipe.strategy import FINISHED, PipeProgress
+from ffkv.problems.findings import UNEXPLAINED, verdict
 from ffkv.problems.pins.setup import PinSetup
 from ffkv.settings import Settings, Start
 
-_ITERATION_LIMIT = 100  # more than all stages and screenings together take
+_ITERATION_LIMIT = 100  # more than all stages together take
 
 
 class PipeMethod:
@@ -33,8 +34,8 @@ class PipeMethod:
     def stop_reason(self) -> str | None:
         if self._progress.stage != FINISHED:
             return None
-        if not self._progress.iteration:
-            return "the data do not suit the layout"
+        if verdict(self._progress.state.point.problem.findings) == UNEXPLAINED:
+            return "no wall explains the data"
         return CONVERGED if self._progress.rests else "the wall did not come to rest"
 
     def start(self) -> Row:
@@ -69,6 +70,5 @@ class PipeMethod:
             "misfit": state.misfit,
             "step": progress.step * self._setup.data.rig.shell.wall,
             "pits": len(state.point.shapes[0].pits),
-            "attempt": progress.screenings + 1,
             "solves": self._setup.tally.solves,
         }

@@ -10,9 +10,10 @@ import numpy as np
 
 from ffkv.base.values import storable
 from ffkv.inverse import optimiser
+from ffkv.inverse.point import squares
 from ffkv.methods.gauss_newton.pipe import births
 from ffkv.methods.gauss_newton.pipe.births import Fit
-from ffkv.problems.findings import UNEXPLAINED, verdict
+from ffkv.problems.findings import UNEXPLAINED, Finding, verdict
 from ffkv.problems.pins import screening
 from ffkv.problems.pins.calibration import first_problem
 from ffkv.problems.pins.problem import FREE_GAIN, PinProblem
@@ -29,20 +30,23 @@ _WITHIN_THE_BANDS, _UNSEEN = 0.15, 4.0  # nor does one this large, if it changes
 _MOST_ROUNDS = {PITS: 14, DETAIL: 6, HELD: 3}
 _MOST_DEATHS = {PITS: 2, DETAIL: 1}  # after which no pit is born, or one at the margin would come and go for ever
 _CLEAR_GAIN = 0.75  # of the misfit: a birth that leaves less is no error of the tangent plane, so another may follow
-_SCREENINGS = 3
-_ROOM, _ROOM_IN_A_PIT = 0.003, 0.1  # what the wall may still lack when data are screened: everywhere, and of its loss
+_GROWN = 0.5  # of the squared residual: what one patch of thicker wall must explain
+_MORE_THAN_A_PIT = 1.3
+_EXCHANGED = Finding(
+    UNEXPLAINED,
+    "The wall seems to have grown since the baseline. The two recordings may be exchanged; a conducting deposit or a "
+    "new weld does it too.",
+)
 
 
 @storable
 @dataclass(frozen=True, eq=False)
 class PipeProgress:
     state: Fit
-    rise: float  # of the resistance overall
     stage: int = PITS
     rounds: int = 0  # of this stage
     iteration: int = 0
     step: float = 0.0
-    screenings: int = 0
     rival: Fit | None = None  # with an even loss, where `state` has none
     rests: bool = False
     deaths: int = 0  # rounds of this stage in which a pit went
@@ -51,12 +55,17 @@ class PipeProgress:
 def start(setup: PinSetup) -> PipeProgress:
     problem, rise = first_problem(setup)
     fit = _first_fit(problem, rise)
-    return PipeProgress(fit, rise, FINISHED if verdict(problem.findings) == UNEXPLAINED else PITS)
+    return PipeProgress(fit, FINISHED if verdict(problem.findings) == UNEXPLAINED else PITS)
 
 
 def advanced(progress: PipeProgress) -> PipeProgress:
     before = progress.state
     fit = births.refitted(before, before.point.shapes[0], before.point.problem.touching(before))
+    if not progress.iteration and _has_grown(fit):
+        problem = replace(fit.point.problem, findings=(*fit.point.problem.findings, _EXCHANGED))
+        return replace(
+            progress, state=replace(fit, point=replace(fit.point, problem=problem)), stage=FINISHED, iteration=1
+        )
     is_late = progress.rounds + 1 >= _MOST_ROUNDS[progress.stage]
     after = replace(progress, state=fit, rounds=progress.rounds + 1, iteration=progress.iteration + 1)
     if not is_late and (_rests(fit, progress.stage) or not fit.point.shapes[0].pits) and progress.stage != HELD:
@@ -71,8 +80,10 @@ def advanced(progress: PipeProgress) -> PipeProgress:
 
 def even_loss(fit: Fit) -> tuple[float, float]:
     """And its deviation."""
-    variance = optimiser.posterior(optimiser.linearised(fit)).covariance()[0, 0]
-    return float(fit.point.shapes[0].heights[0]), float(np.sqrt(variance))
+    posterior = optimiser.posterior(optimiser.linearised(fit))
+    return float(fit.point.shapes[0].heights[0]), float(
+        posterior.deviations[0] * posterior.scaled_covariance[0, 0] ** 0.5
+    )
 
 
 def _first_fit(problem: PinProblem, rise: float) -> Fit:
@@ -81,6 +92,17 @@ def _first_fit(problem: PinProblem, rise: float) -> Fit:
     point = evaluate(problem, (wall,), np.zeros(len(problem.nuisance_names)))
     assert isinstance(point, Trial), point
     return optimiser.begin(point)
+
+
+def _has_grown(fit: Fit) -> bool:
+    """Whether the main change since the baseline is the opposite of a pit."""
+    if fit.point.problem.setup.baseline is None:
+        return False
+    gains = births.Sketches.of(fit, fit.noise_variance).gains
+    return bool(
+        -gains.min()
+        > max(_MORE_THAN_A_PIT * gains.max(), _GROWN * squares(fit.point) / fit.noise_variance, births.SEEN)
+    )
 
 
 def _rests(fit: Fit, stage: int) -> bool:
@@ -96,22 +118,35 @@ def _with_fewer_pits(fit: Fit) -> Fit:
 
 
 def _with_more_pits(fit: Fit) -> Fit:
+    """Or with fewer data, where a faulty pin or reading explains more than a further pit."""
     changed = fit
-    while more := births.with_birth(changed):
+    while True:
+        more = births.with_birth(changed)
+        if mended := _without_a_fault(changed, more):
+            changed = mended
+            continue
+        if more is None:
+            return changed
         is_clear = more.misfit < _CLEAR_GAIN * changed.misfit
         if is_clear or _rests(changed, PITS) or changed is fit:
             changed = more
         if not (is_clear or _rests(more, PITS)):
-            break
-    return changed
+            return changed
+
+
+def _without_a_fault(fit: Fit, rival: Fit | None) -> Fit | None:
+    point = fit.point
+    if screening.has_lost_many(point.problem):
+        return None
+    freedom = point.jacobian[:, point.prior.free] * point.prior.deviations(fit.hyper)
+    problem = screening.without_the_worst(fit, freedom, squares(point) - squares(rival.point) if rival else 0)
+    return problem and births.refitted(fit, point.shapes[0], problem)
 
 
 def _next_stage(progress: PipeProgress) -> PipeProgress:
     fit, (wall,) = progress.state, progress.state.point.shapes
     progress = replace(progress, rounds=0, deaths=0)
     if progress.stage == PITS:
-        if progress.screenings < _SCREENINGS and (problem := _screened(fit)):
-            return replace(progress, state=_first_fit(problem, progress.rise), screenings=progress.screenings + 1)
         fit = births.refitted(fit, wall.in_detail())
         progress = replace(progress, state=fit, stage=DETAIL)
         return progress if not _rests(fit, DETAIL) or wall.pits else _next_stage(progress)
@@ -124,14 +159,3 @@ def _next_stage(progress: PipeProgress) -> PipeProgress:
             held = births.refitted(fit, replace(wall, even_deviation=0.0).with_even_loss(0), problem)
             return replace(progress, state=held, rival=fit, stage=FINISHED if _rests(held, HELD) else HELD)
     return replace(progress, stage=FINISHED)
-
-
-def _screened(fit: Fit) -> PinProblem | None:
-    (wall,), problem = fit.point.shapes, fit.point.problem
-    point = evaluate(problem, (wall.in_detail(),), fit.point.nuisance)
-    assert isinstance(point, Trial), point
-    room = np.zeros(len(point.vector))
-    room[point.prior.free] = point.prior.deviations(point.prior.column("typical"))
-    waviness = wall.body.waviness
-    room[waviness.finest] = _ROOM + _ROOM_IN_A_PIT * wall.loss_in_pits(*waviness.finest_centres).ravel()
-    return screening.without_outliers(fit, point.jacobian * room, "of the recording")
