@@ -11,7 +11,7 @@ from ffkv.base.errors import InputError
 from ffkv.cases.noise import perturbed
 from ffkv.cases.pipe_case import PipeCase
 from ffkv.data.electrodes import Recording
-from ffkv.data.patterns import pair_patterns
+from ffkv.data.patterns import in_use, pair_patterns
 from ffkv.data.pins import PinData, PinRig
 from ffkv.geometry.space.grid import Grid, Stretch
 from ffkv.geometry.space.patch import Patch
@@ -41,10 +41,8 @@ def simulate_pins(case: PipeCase) -> PinData:
     thickness = np.maximum(grid.nodal(sampled / wall), _THINNEST_MESHED)
     is_metric = rig.length_unit in units.LENGTHS
     conductivity = rig.conductivity or (_STEEL * float(units.LENGTHS[rig.length_unit]) if is_metric else 1.0)
-    on_dead = (
-        (recording.currents[list(rig.dead)].any(axis=0)[recording.drive])
-        | (recording.probes[list(rig.dead)].any(axis=0)[recording.probe])
-    )
+    uses = in_use(recording.currents)[:, recording.drive] | in_use(recording.probes)[:, recording.probe]
+    on_dead = uses[list(rig.dead)].any(axis=0)
 
     with contextlib.closing(ShellModel(grid)) as model:
 

@@ -46,7 +46,8 @@ class Linearisation:
 class Observation(Protocol):
     """What an instrument would read. It needs no data."""
 
-    resolution: Resolution
+    @property
+    def resolution(self) -> Resolution: ...
 
     def linearise(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
         """`nuisance` holds the instrument's own unknowns, such as a rig's calibration."""

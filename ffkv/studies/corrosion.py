@@ -54,7 +54,8 @@ class Corrosion:
         for start in range(1, len(self.years) - 1):
             late, late_std = self.rates(start)
             is_faster = (late - 2 * late_std > whole) & (late - 2 * late_std > rate - 2 * std)
-            rate, std, since = (np.where(is_faster, *pair) for pair in ((late, rate), (late_std, std), (start, since)))
+            rate, std = np.where(is_faster, late, rate), np.where(is_faster, late_std, std)
+            since[is_faster] = start
         return rate, std, self.years[since]
 
     def fastest(self) -> dict[str, Any]:

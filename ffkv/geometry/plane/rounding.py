@@ -66,7 +66,8 @@ def _series(points: Floats, t: Floats) -> Floats:
     parts = np.array_split(np.arange(count), -(-count // _AT_ONCE))
     root = np.empty((0, 2 * modes[-1] + 3))  # R of the waves and the points together, whose last columns are the terms
     for part in parts:
-        root = np.linalg.qr(np.vstack([root, np.hstack([waves(t[part], modes[-1]), points[part] - centre])]), mode="r")
+        rows = np.hstack([waves(t[part], modes[-1]), points[part] - centre])
+        root = np.asarray(np.linalg.qr(np.vstack([root, rows]), mode="r"))
     terms = root[:, -2:]
     beyond = np.cumsum((terms**2).sum(axis=1)[::-1])[::-1]
     scores = 2 * count * np.log(beyond[2 * modes + 1] + 1e-300) + 4 * modes * np.log(2 * count)

@@ -1,6 +1,7 @@
 """The rig's calibration on a reference or a baseline: a problem of its own, which is solved first."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import shapely
@@ -63,7 +64,7 @@ def fitted(scaled: Scaled, readings: Floats, bore: Series | None = None) -> Fit:
     bodies = [(Hole(replace(bore, log_alpha=np.log([alpha])), held),) for alpha in _BORE_ALPHAS] if bore else [()]
     problems = [uncalibrated(free, readings, holes) for holes in bodies]
     trials = [evaluate(each, holes, each.nuisance_prior().mean) for each, holes in zip(problems, bodies, strict=True)]
-    points = [trial for trial in trials if isinstance(trial, Trial)]
+    points: list[Trial[Hole, Any]] = [trial for trial in trials if isinstance(trial, Trial)]
     if not points:
         raise ComputationError(f"the reference cannot be modelled: {trials[0]}")
     return settled(optimiser.begin(min(points, key=squares)))

@@ -55,8 +55,8 @@ def first_problem(setup: PinSetup) -> tuple[PinProblem, float]:
     if not expected:
         return problem, rise
     ratio = expected / problem.scale
-    changes = {"measured": problem.measured / ratio, "weights": problem.weights * ratio}
-    return replace(problem, scale=expected, gain_deviation=tolerance / 2, **changes), rise
+    measured, weights = problem.measured / ratio, problem.weights * ratio
+    return replace(problem, scale=expected, measured=measured, weights=weights, gain_deviation=tolerance / 2), rise
 
 
 def misplacement(shifts: Floats, setup: PinSetup) -> Iterator[Finding]:
@@ -135,9 +135,9 @@ def _against(fit: State[Any]) -> tuple[PinProblem, float]:
         baseline,
         (earlier.weights > 0) / deviations,
         noise if earlier.pin_noise.is_known else earlier.pin_noise,
-        baseline - factors * model,
+        rise * (baseline - factors * model),
         factors,
-        loose=LooseShifts(_loose_modes(fit), slopes),
+        loose=LooseShifts(_loose_modes(fit), slopes, rise),
         findings=earlier.findings,
     )
     return screening.without_stuck(problem), rise

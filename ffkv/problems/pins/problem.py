@@ -1,7 +1,8 @@
-"""Pins' readings as least squares. They are predicted as  gain · (offset + factor · model).
+"""Pins' readings as least squares. They are predicted as  offset + gain · factor · model.
 
 The gain is the steel's resistivity. A baseline sets the offsets and factors, so that the nominal wall gives exactly its
 readings. It also tells the pins' shifts, as far as its currents flow that way; only the rest of them stay unknown.
+The offsets grow with the readings overall. They hold the baseline's noise, which a fit would shrink if the gain could.
 """
 
 from collections.abc import Callable
@@ -34,6 +35,7 @@ class LooseShifts:
 
     modes: Floats  # (shift, mode), each of one standard deviation
     slopes: Slopes  # at the baseline
+    rise: float  # of the readings overall, since then
 
 
 @storable
@@ -86,8 +88,8 @@ class PinProblem:
             by_gain = np.exp(nuisance[0]) * (self.weights * self._by_gain)[self.kept, None]
             return np.hstack([by_gain, self._by_shifts])
 
-        model = self.offsets + self.factors * self.observation.linearise(shapes, self._shifts(nuisance)).values
-        predicted = self.gain * model + (np.exp(nuisance[0]) - self.gain) * self._by_gain
+        model = self.factors * self.observation.linearise(shapes, self._shifts(nuisance)).values
+        predicted = self.offsets + self.gain * model + (np.exp(nuisance[0]) - self.gain) * self._by_gain
         values = (self.weights * (predicted - self.measured))[self.kept]
         values += self._by_shifts @ nuisance[1:] if self.loose else 0
         return Linearisation(values, lambda: self._by_nodes, by_nuisance, self.observation.fields)
@@ -103,7 +105,7 @@ class PinProblem:
 
     def effect_since_touching(self, fit: State[Any]) -> float:
         """How far the fit's readings are from those at which the plane is exact, as a χ²."""
-        there = (self.weights * (self.gain * self._by_gain - self.measured))[self.kept]
+        there = (self.weights * (self.offsets + self.gain * self._by_gain - self.measured))[self.kept]
         there += self._by_shifts @ fit.point.nuisance[1:] if self.loose else 0
         return float(np.sum((fit.point.residual - there) ** 2) / fit.noise_variance)
 
@@ -112,7 +114,7 @@ class PinProblem:
 
     @cached_property
     def _by_gain(self) -> Floats:
-        return self.offsets + self.factors * self.observation.exact
+        return self.factors * self.observation.exact
 
     @cached_property
     def _by_nodes(self) -> Floats:
@@ -120,8 +122,8 @@ class PinProblem:
 
     @cached_property
     def _by_shifts(self) -> Floats:
-        now = self.observation.slopes.by_shifts
-        return self._weighted((now - self.loose.slopes.by_shifts) @ self.loose.modes if self.loose else now)
+        now, loose = self.observation.slopes.by_shifts, self.loose
+        return self._weighted((now - loose.rise / self.gain * loose.slopes.by_shifts) @ loose.modes if loose else now)
 
     def _weighted(self, derivatives: Floats) -> Floats:
         kept = derivatives[self.kept]

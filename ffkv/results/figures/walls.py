@@ -30,20 +30,12 @@ def unrolled(result: Result) -> Figure:
         first, thickness, std = np.append(first, first[0] + 360), closed(thickness), closed(std)
     across = np.radians(np.ptp(first)) * body["outer_diameter"] / 2 if "angle" in table else np.ptp(first)
     scale = min(_MAP_SIZE[0] / across, _MAP_SIZE[1] / np.ptp(second))  # true to shape, unless that leaves a sliver
-    size = max(scale * across, _LEAST_MAP[0]), max(scale * np.ptp(second), _LEAST_MAP[1])
+    size = max(float(scale * across), _LEAST_MAP[0]), max(float(scale * np.ptp(second)), _LEAST_MAP[1])
     side = (_MAP_SIZE[0] - size[0]) / 2
     figure, both = panels(2, size=size, margins=(0.8 + side, 0.55, 1.05 + side, 0.75), gaps=(0, 0.9))
     least = min(thickness.min(), (1 - _LEAST_RANGE) * body["wall"])
-    _map(
-        both[0],
-        result,
-        first,
-        second,
-        thickness,
-        f"wall [{unit}]",
-        "magma",
-        (least, max(thickness.max(), body["wall"])),
-    )
+    most = max(thickness.max(), body["wall"])
+    _map(both[0], result, first, second, thickness, f"wall [{unit}]", "magma", (least, most))
     _map(both[1], result, first, second, std, f"its deviation [{unit}]", "Blues", (0, std.max()))
     pits = result.tables["pits"]
     for number, *place in zip(pits["pit"], *_places(pits, table, first), strict=True):
@@ -92,7 +84,7 @@ def profiles(result: Result) -> Figure:
     if (truth := result.tables.get("truth")) is not None:
         columns["true"] = maps.resampled(truth, "thickness", table).reshape(columns["low"].shape)
     around, along = np.unravel_index(columns["thickness"].argmin(), columns["thickness"].shape)
-    cuts = np.s_[:, along], np.s_[around, :]
+    cuts: list[Any] = [np.s_[:, along], np.s_[around, :]]
     for axes, places, cut, name in zip(both, maps.lattice(table), cuts, _axis_names(table, unit), strict=True):
         axes.plot(places, columns["thickness"][cut], color=BLUE, linewidth=1.8, label="recovered")
         axes.fill_between(places, columns["low"][cut], columns["high"][cut], color=BAND, linewidth=0, label="95% band")
@@ -160,7 +152,8 @@ def _pins(axes: Axes, result: Result, first: Floats) -> None:
     axes.plot(across, along, "o", markersize=3 if len(pins) < 200 else 2, label="pin", **style)
     named = [*result.summary["suspects"]["electrodes"], *result.summary["left_out"]["dead_electrodes"]]
     if (is_out := pins["electrode"].isin(named).to_numpy()).any():
-        axes.plot(across[is_out], along[is_out], "X", markersize=7, label="left out", **style | {"color": RED})
+        style["color"] = RED
+        axes.plot(across[is_out], along[is_out], "X", markersize=7, label="left out", **style)
 
 
 def _degrees(axes: Axes, angles: Floats) -> None:

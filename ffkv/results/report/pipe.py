@@ -49,7 +49,7 @@ def _shown(table: pd.DataFrame, summary: Mapping[str, Any]) -> pd.DataFrame:
     if "share" in table:
         table = table.assign(share=table["share"].map("{:.0%}".format))
     table = table.drop(columns=["std", "conductivity_change"], errors="ignore")
-    return table.rename(columns=lambda name: _HEADINGS.get(name, name) + unit * (name in _LENGTHS))
+    return table.rename(columns=lambda name: _HEADINGS.get(name, str(name)) + unit * (name in _LENGTHS))
 
 
 def _asset(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

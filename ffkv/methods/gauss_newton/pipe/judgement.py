@@ -102,7 +102,7 @@ def _about_even_loss(progress: PipeProgress) -> Iterator[Finding]:
             f"An even loss of {even:.0%} of the wall was found. Warmer steel looks nearly the same: if the "
             f"conductivity may have changed by over {tolerance:.0%}, say so with --conductivity-tolerance.",
         )
-    elif abs(change) > OFF_TOLERANCE * tolerance + _MATTERS:
+    if is_known and abs(change) > OFF_TOLERANCE * tolerance + _MATTERS:
         yield Finding(
             DOUBTFUL,
             f"The conductivity is {abs(change):.0%} {'higher' if change > 0 else 'lower'} than expected, which can "

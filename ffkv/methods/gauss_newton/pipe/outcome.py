@@ -37,7 +37,7 @@ def concluded(progress: PipeProgress, solved: bool) -> Outcome:
     (wall,), problem, covariance = fit.point.shapes, fit.point.problem, optimiser.posterior(fit).covariance()
     shell, wall_map = problem.setup.data.rig.shell, WallMap.of(fit, covariance, rival)
     unseen, smallest = births.unseen_depth(fit) if solved else 0.0, _HALF_DEPTH_WIDTH * births.smallest_size(wall)
-    low = max(min(wall_map.low.min(), np.median(wall_map.thickness) - unseen), 0)
+    low = max(min(float(wall_map.low.min()), float(np.median(wall_map.thickness)) - unseen), 0.0)
     findings = list(problem.findings)
     for more in (judgement.faults(progress, wall_map), judgement.doubts(progress, wall_map, low, solved)):
         findings += more if verdict(findings) != UNEXPLAINED else ()
@@ -116,7 +116,8 @@ def _bore(shell: Shell, shown: WallMap) -> pd.DataFrame:
 
 def _pits(fit: Fit, shown: WallMap) -> pd.DataFrame:
     setup = fit.point.problem.setup
-    shell, rows = setup.data.rig.shell, []
+    shell = setup.data.rig.shell
+    rows: list[dict[str, Any]] = []
     sound = shell.wall * (1 - fit.point.shapes[0].heights[0])
     period = shell.period if setup.patch.is_closed else None
     for at, width, length in pitting.hollows(

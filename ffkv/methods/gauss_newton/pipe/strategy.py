@@ -81,9 +81,8 @@ def advanced(progress: PipeProgress) -> PipeProgress:
 def even_loss(fit: Fit) -> tuple[float, float]:
     """And its deviation."""
     posterior = optimiser.posterior(optimiser.linearised(fit))
-    return float(fit.point.shapes[0].heights[0]), float(
-        posterior.deviations[0] * posterior.scaled_covariance[0, 0] ** 0.5
-    )
+    deviation = posterior.deviations[0] * np.sqrt(posterior.scaled_covariance[0, 0])
+    return float(fit.point.shapes[0].heights[0]), float(deviation)
 
 
 def _first_fit(problem: PinProblem, rise: float) -> Fit:
@@ -140,7 +139,7 @@ def _without_a_fault(fit: Fit, rival: Fit | None) -> Fit | None:
         return None
     freedom = point.jacobian[:, point.prior.free] * point.prior.deviations(fit.hyper)
     problem = screening.without_the_worst(fit, freedom, squares(point) - squares(rival.point) if rival else 0)
-    return problem and births.refitted(fit, point.shapes[0], problem)
+    return births.refitted(fit, point.shapes[0], problem) if problem else None
 
 
 def _next_stage(progress: PipeProgress) -> PipeProgress:
