@@ -27,11 +27,12 @@ def begin(point: P, earlier: State[P] | None = None) -> State[P]:
     return state if earlier is None else replace(state, hyper=earlier.hyper, determined=earlier.determined)
 
 
-def step(state: State[P], tolerance: float) -> State[P]:
+def step(state: State[P], tolerance: float, hold_hyper: bool = False) -> State[P]:
     """The state after one step, or the same point with `end` set. `tolerance` is in χ²."""
     state = linearised(state)
     variance = _variance_for_a_step(state)
-    tuned, is_final = posterior(state, variance).tuned(), variance == state.noise_variance
+    tuned, is_final = posterior(state, variance), variance == state.noise_variance
+    tuned = tuned if hold_hyper else tuned.tuned()
     region = TrustRegion(state.point, tuned, variance)
     remaining = max(region.newton_reduction, _retuning(tuned, state.hyper)) if is_final else np.inf
     state = replace(state, hyper=tuned.hyper, determined=tuned.determined, end="")
@@ -41,7 +42,7 @@ def step(state: State[P], tolerance: float) -> State[P]:
     if after.point is not state.point:
         return replace(after, end=CONVERGED) if remaining < _NEARLY * tolerance else after
     if not is_final:
-        return step(replace(state, falling=False), tolerance)
+        return step(replace(state, falling=False), tolerance, hold_hyper)
     # No step gains. That is no failure if what is left to gain is small beside the error bars or the mesh's error.
     is_small = region.newton_reduction < max(_LOST_IN_THE_MESH, tuned.determined)
     return replace(after, end=CONVERGED) if is_small else after

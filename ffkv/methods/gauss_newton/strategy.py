@@ -26,6 +26,7 @@ NOTHING_FITS = "nothing that was tried fits"
 _SCREENINGS = 3  # one fault can hide another, but a fourth is more likely a wrong model
 _SOLID_TOLERANCE, _SOLID_STEPS = 3.0, 10  # it is only compared with, by a far larger margin
 _STAGE_STEPS = {False: 25, True: 40}  # on the coarse and the fine mesh; a sound fit takes under half
+_CIRCLING_STEPS = 25  # after so many, the curve and its prior only chase each other, so the prior is held
 _TUNING_STEPS = 3  # that the prior's variances need to come from their first values
 _USUAL_UNKNOWNS = 30  # that the data determine; with more, the same χ² is a smaller move of each
 _COARSE_TOLERANCE = 6  # times the settings', since that mesh only prepares the fine one
@@ -70,7 +71,8 @@ class Strategy:
             state = progress.state
             if not state.end:
                 tolerance = self._beliefs.settings.tolerance * (1 if progress.fine else _COARSE_TOLERANCE)
-                state = optimiser.step(state, tolerance * max(1, state.determined / _USUAL_UNKNOWNS))
+                tolerance *= max(1, state.determined / _USUAL_UNKNOWNS)
+                state = optimiser.step(state, tolerance, hold_hyper=progress.stage_steps >= _CIRCLING_STEPS)
             if state.point is not progress.state.point:
                 if not progress.fine and _is_ready_for_the_fine_mesh(state, progress.stage_steps):
                     state = replace(state, end=CONVERGED)
