@@ -1,38 +1,14 @@
 """Whether the thinnest wall's interval and the verdict hold:  python -m tests.benchmarks.coverage"""
 
 import multiprocessing
-import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-import ffkv
 from tests.support import pitted
-from tests.support.rigs import Ring
 
 PIPES = range(100, 340)  # the first hundred served to choose the interval's allowance for unseen detail
-SLICES = range(10)
-RADIUS, WALL = 109.5, 10.0
-
-
-def against_a_baseline(seed):
-    """A slice of a 219 × 10 mm pipe, whose 32 pins stand 0.2 mm off, with a pit and an even loss."""
-    random = np.random.default_rng([8, seed])
-    ring = Ring(32, 3 / RADIUS, RADIUS, random.normal(0, 0.2 / RADIUS, 32), skips=(1, 16))
-    pit = random.uniform(0, 2 * np.pi), random.uniform(1, 4) / RADIUS, random.uniform(40, 90) / RADIUS, 1
-    installed, later = pitted.Pipe(WALL / RADIUS, 1e-6), pitted.Pipe((WALL - random.uniform()) / RADIUS, 1e-6, (pit,))
-    data = ring.readings(later.hole, 1 + 0.01 * random.normal(), noise=0.001, seed=seed)
-    baseline = ring.readings(installed.hole, noise=0.001, seed=100 + seed)
-    with tempfile.TemporaryDirectory() as folder:
-        summary = ffkv.invert(data, electrodes=ring.layout(Path(folder)), baseline=baseline, wall=WALL).summary
-    wall, truth = summary["min_wall"], later.thinnest * RADIUS
-    return {
-        "verdict": summary["verdict"],
-        "error": wall["thickness"] - truth,
-        "covered": wall["low"] < truth < wall["high"],
-    }
+SLICES = range(100, 130)
 
 
 def _figures(runs):
@@ -52,7 +28,7 @@ def main():
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
         runs, slices = (
             pd.DataFrame(pool.map(pitted.scored, PIPES), index=PIPES),
-            pd.DataFrame(pool.map(against_a_baseline, SLICES)),
+            pd.DataFrame(pool.map(pitted.against_a_baseline, SLICES)),
         )
     groups = {
         "all": runs,

@@ -11,6 +11,7 @@ from tests.support import specimens
 from tests.support.rigs import Ring
 
 _DENSE = np.linspace(0, 2 * np.pi, 20_000)
+RADIUS, WALL = 109.5, 10.0
 
 
 def log_uniform(random, low, high):
@@ -87,4 +88,23 @@ def scored(seed):
         "width": (wall["high"] - wall["low"]) / pipe.wall,
         "error": (wall["thickness"] - truth) / pipe.wall,
         "alpha": pipe.alpha,
+    }
+
+
+def against_a_baseline(seed, even_loss=None):
+    """A slice of a 219 × 10 mm pipe, whose 32 pins stand 0.2 mm off, with a pit and an even loss."""
+    random = np.random.default_rng([8, seed])
+    ring = Ring(32, 3 / RADIUS, RADIUS, random.normal(0, 0.2 / RADIUS, 32), skips=(1, 16))
+    pit = random.uniform(0, 2 * np.pi), random.uniform(1, 4) / RADIUS, random.uniform(40, 90) / RADIUS, 1
+    left = WALL - (even_loss or random.uniform(0, 2))
+    installed, later = Pipe(WALL / RADIUS, 1e-6), Pipe(left / RADIUS, 1e-6, (pit,))
+    data = ring.readings(later.hole, 1 + 0.01 * random.normal(), noise=0.001, seed=seed)
+    baseline = ring.readings(installed.hole, noise=0.001, seed=100 + seed)
+    with tempfile.TemporaryDirectory() as folder:
+        summary = ffkv.invert(data, electrodes=ring.layout(Path(folder)), baseline=baseline, wall=WALL).summary
+    wall, truth = summary["min_wall"], later.thinnest * RADIUS
+    return {
+        "verdict": summary["verdict"],
+        "error": wall["thickness"] - truth,
+        "covered": wall["low"] < truth < wall["high"],
     }

@@ -6,6 +6,7 @@ Search for a start, fit on a coarse mesh, leave out faulty data, retry a poor fi
 from collections.abc import Iterable
 from dataclasses import replace
 
+from ffkv.base.arrays import Floats
 from ffkv.base.errors import ComputationError
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import Refusal, squares
@@ -42,7 +43,14 @@ class Strategy:
         problem, earlier = self._experiment.problem()
         return self._start_on(problem, given or self._given or earlier, certain=earlier is not None)
 
-    def _start_on(self, problem: PlaneProblem, given: Series | None, certain: bool, screenings: int = 0) -> Progress:
+    def _start_on(
+        self,
+        problem: PlaneProblem,
+        given: Series | None,
+        certain: bool,
+        screenings: int = 0,
+        nuisance: Floats | None = None,
+    ) -> Progress:
         certain = certain or self._beliefs.hold_boundary
         without_hole: HoleTrial = _usable(evaluate(problem, (), problem.nuisance_prior().mean))
         solid = optimiser.settle(optimiser.begin(without_hole), _SOLID_TOLERANCE, _SOLID_STEPS)
@@ -56,7 +64,7 @@ class Strategy:
             progress = Progress(solid, (), solid, (), screenings=screenings, rivals=rivals)
             return self._screened(progress, solid) or replace(progress, finished=True)
         if given is not None:
-            nuisance = (without_hole if certain else solid.point).nuisance
+            nuisance = (without_hole if certain else solid.point).nuisance if nuisance is None else nuisance
             first = evaluate(problem, (detail.usual(Hole(given, self._beliefs), fine=False),), nuisance)
         else:
             first, others = _freed(fits[ranked[0]]) if ranked else "no first guess could be meshed", others[1:]
@@ -101,9 +109,10 @@ class Strategy:
         if progress.screenings >= _SCREENINGS or (problem := fit.point.problem.screened(fit)) is None:
             return None
         given, certain = progress.first[0].series if progress.certain else self._given, progress.certain
+        nuisance = None
         if fit.point.shapes and problem.findings == fit.point.problem.findings:  # only the noise was misjudged
-            given, certain = fit.point.shapes[0].series, True
-        again = self._start_on(problem, given, certain, progress.screenings + 1)
+            given, certain, nuisance = fit.point.shapes[0].series, True, fit.point.nuisance
+        again = self._start_on(problem, given, certain, progress.screenings + 1, nuisance)
         first, attempt = progress.first if certain else again.first, progress.attempt + bool(progress.iteration)
         return replace(again, first=first, iteration=progress.iteration, attempt=attempt)
 

@@ -82,4 +82,5 @@ def against(scaled: Scaled, reference: Fit, findings: list[Finding]) -> Electrod
         errors.append(scaled.plain - observation.linearise(meshed, calibration).values)
     # Nothing else tells an even loss of wall from a change of the conductivity.
     believes = bool(holes) or scaled.data.rig.conductivity is not None
+    scaled = replace(scaled, has_baseline=True) if holes else scaled
     return ElectrodeProblem(scaled, scaled.measured, calibration, np.array(errors), tuple(findings), believes)

@@ -59,9 +59,11 @@ class ElectrodeProblem:
     def nuisance_prior(self) -> Prior:
         settings, calibrated = self.scaled.setup.settings, self.model_errors is not None
         tolerance = settings.conductivity_tolerance if self.believes_conductivity else None
+        # A baseline's errors are gains. Left free, their share would follow its noise, and bend the wall.
+        share, deviation = (1.0, 0.0) if self.scaled.has_baseline else (_GAIN_SHARE, _GAIN_SHARE * calibrated)
         return Prior.joined(
             rig_prior(self.scaled.data.rig, self.scaled.calibration(self.expected), calibrated, tolerance),
-            Prior.plain(np.array([_GAIN_SHARE]), _GAIN_SHARE * calibrated),
+            Prior.plain(np.array([share]), deviation),
             Prior.plain(np.zeros(1), settings.size_tolerance / 2),
         )
 
@@ -107,5 +109,7 @@ class ElectrodeProblem:
         drives = np.unique(old.patterns.drive[kept])
         expected = old.calibration(self.expected).rescaled(drives, factor, old.amperes / new.amperes).vector
         errors = None if self.model_errors is None else self.model_errors[:, kept] * factor
-        found = (*self.findings, *findings)
-        return ElectrodeProblem(new, self.readings[kept] * factor, expected, errors, found, self.believes_conductivity)
+        readings, found = self.readings[kept] * factor, (*self.findings, *findings)
+        return replace(
+            self, scaled=new, readings=readings, expected=expected, model_errors=errors, findings=found, fine=False
+        )

@@ -32,10 +32,12 @@ class Scaled:
     setup: Setup
     data: ElectrodeData  # with the faults found so far mended
     shares: tuple[float, float] = _NOISES[0]
+    has_baseline: bool = False  # and it has been calibrated on
 
     @cached_property
     def usable(self) -> UsableReadings:
-        return UsableReadings.of(self.data, slope_matrix(self.setup.centres, self.setup.outer.length))
+        slopes = slope_matrix(self.setup.centres, self.setup.outer.length)
+        return UsableReadings.of(self.data, slopes, self.has_baseline)
 
     @cached_property
     def amperes(self) -> float:

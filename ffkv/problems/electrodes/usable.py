@@ -19,12 +19,12 @@ _MOSTLY_DRIVEN = 0.7  # of the readings: the others are then too few to do witho
 class UsableReadings:
     rows: Ints  # in the recording
     patterns: Patterns
-    distrusted: Bools  # readings on a driven electrode, which hang on its contact, if enough others remain
+    distrusted: Bools
     summary: dict[str, Any]
     warnings: list[str]
 
     @classmethod
-    def of(cls, data: ElectrodeData, slopes: Floats) -> "UsableReadings":
+    def of(cls, data: ElectrodeData, slopes: Floats, has_baseline: bool = False) -> "UsableReadings":
         recording, dead = data.recording, list(data.rig.dead)
         drives, reads = in_use(recording.currents), in_use(recording.probes)
         missing = ~np.isfinite(recording.voltages)
@@ -51,11 +51,11 @@ class UsableReadings:
         if len(used_drives) > limits.FITTED_DRIVES:
             raise InputError(f"the readings use {len(used_drives)} drives; the limit is {limits.FITTED_DRIVES}")
         used_probes, probe = np.unique(recording.probe[rows], return_inverse=True)
-        on_driven = (drives[:, recording.drive[rows]] & reads[:, recording.probe[rows]]).any(axis=0)
+        driven, read = drives[:, recording.drive[rows]], reads[:, recording.probe[rows]]
         return cls(
             rows,
             Patterns(recording.currents[:, used_drives], recording.probes[:, used_probes], drive, probe, slopes),
-            on_driven & (on_driven.mean() < _MOSTLY_DRIVEN),
+            _distrusted(driven, read, slopes, has_baseline),
             counts | {"dead_electrodes": numbers, "used": len(rows)},
             [f"{left_out}."] if reasons else [],
         )
@@ -77,3 +77,14 @@ class UsableReadings:
             signs = np.broadcast_to(np.sign(likeness[np.arange(len(lines)), nearest])[:, None], table.shape)
             found.append((table[both], table[nearest][both], signs[both]))
         return found
+
+
+def _distrusted(driven: Bools, read: Bools, slopes: Floats, has_baseline: bool) -> Bools:
+    """Readings on a driven electrode, which hang on its contact, if enough others remain.
+
+    With a baseline, those beside one too: a pin's shift is poorly modelled there, and that error would trade the wall
+    for the conductivity.
+    """
+    beside = driven | (np.abs(slopes) @ driven > 0)
+    choices = [(near & read).any(axis=0) for near in ((beside, driven) if has_baseline else (driven,))]
+    return next((each for each in choices if each.mean() < _MOSTLY_DRIVEN), np.zeros(read.shape[1], dtype=bool))

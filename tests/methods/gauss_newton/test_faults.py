@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ffkv
+from tests.support import pitted
 from tests.support.inversions import assert_no_answer, assert_rod, assert_wall, says
 
 FAULTS = Path(__file__).parents[2] / "faults"
@@ -109,6 +110,12 @@ def test_a_baseline_gives_the_wall_and_its_loss():
         1, abs=0.1
     )
     assert result.summary["loss"]["low"] < 3 < result.summary["loss"]["high"] and "since the baseline" in str(result)
+
+
+@pytest.mark.parametrize("seed", [5, 16])
+def test_a_baselines_noise_and_its_pins_places_do_not_trade_the_wall_for_the_conductivity(seed):
+    score = pitted.against_a_baseline(seed, even_loss=2)
+    assert score["verdict"] == "trusted" and score["covered"] and abs(score["error"]) < 0.25
 
 
 def test_a_baseline_given_as_the_reference_is_recognised():
