@@ -25,6 +25,7 @@ _LEAST_POWER = 0.6  # a cone's, nearly; any less would be a needle that no data 
 # walls in deviation, up to five times as long as wide, 2 to 75% deep, and from a cone to a flat bottom.
 _MEANS = np.array([np.log(1.3), 0, 0, logit(0.2), np.log(0.6), 0, *np.zeros(2 * len(_LOBES))])
 _DEVIATIONS = np.array([0.7, 0.4, 0.4, 1.25, 0.9, 0.1, *np.full(2 * len(_LOBES), 0.1)])
+GROOVE = 60.0  # walls: the deviation of a pit that goes all round, as at a girth weld, or all along
 _STEP_WEIGHTS = np.array([1.0, 1, 1, 0.5, 0.4, 1, *np.ones(2 * len(_LOBES))]) ** 2
 _LARGEST_EXPONENT = 5.0  # of q^power's logarithm: nothing is left of the pit there
 _TIP_SIZE = 0.25  # of q: half the pit's own deviation
@@ -35,13 +36,17 @@ _NUDGE = 1e-6
 @dataclass(frozen=True, eq=False)
 class Pit:
     vector: Floats
-    origin: Floats  # where it was first seen
+    means: Floats  # of its prior: where it was first seen, and a usual pit's or groove's form
 
     @classmethod
     def at(cls, place: Floats, deviations: Floats, depth: float) -> "Pit":
         around, along = np.log(deviations)
         own = [(around + along) / 2, (around - along) / 2, 0, logit(depth), np.log(1 - _LEAST_POWER), 0]
-        return cls(np.concatenate([place, own, np.zeros(2 * len(_LOBES))]), place)
+        means = _MEANS.copy()
+        if deviations.max() >= GROOVE:
+            half = (np.log(GROOVE) - means[0]) / 2
+            means[:2] += half, half * np.sign(around - along)
+        return cls(np.concatenate([place, own, np.zeros(2 * len(_LOBES))]), np.concatenate([place, means]))
 
     @property
     def size(self) -> float:
@@ -51,12 +56,13 @@ class Pit:
         return replace(self, vector=vector)
 
     def prior(self, reach: float) -> Prior:
-        """`reach` is how far from its origin it may well lie."""
+        """`reach` is how far from where it was first seen it may well lie."""
         base = 2 * np.log([reach, reach, *_DEVIATIONS])
-        return Prior(np.concatenate([self.origin, _MEANS]), base, np.empty((len(base), 0)))
+        return Prior(self.means, base, np.empty((len(base), 0)))
 
     def step_weights(self) -> Floats:
-        return np.concatenate([np.full(2, self.size**-2.0), _STEP_WEIGHTS])
+        sizes = self.size * np.exp(self.means[_ELLIPSE][1] * np.array([1, -1]))
+        return np.concatenate([sizes**-2, _STEP_WEIGHTS])
 
     def loss(self, shell: Shell, s: Floats, z: Floats) -> Floats:
         """(s, z), on the lattice of these two axes."""

@@ -9,14 +9,15 @@ from ffkv.inverse import optimiser
 from ffkv.inverse.state import State
 from ffkv.problems.pins.problem import PinProblem
 from ffkv.problems.trial import Trial, evaluate
-from ffkv.shapes.wall.pit import Pit
+from ffkv.shapes.wall.pit import GROOVE, Pit
 from ffkv.shapes.wall.wall import Wall
 from ffkv.shapes.wall.waviness import bell
 
 Fit = State[Trial[Wall, PinProblem]]
 
 MOST_PITS = 16  # any further loss is left to the waviness
-_SKETCHES = (1, 1), (2.2, 2.2), (5, 5), (1.5, 5), (5, 1.5)  # deviations round and along, in those of the smallest
+COMPACT = (1, 1), (2.2, 2.2), (5, 5), (1.5, 5), (5, 1.5)  # deviations round and along, in those of the smallest
+_SKETCHES = *COMPACT, (np.inf, 1.2), (1.5, np.inf)
 _SMALLEST, _SMALLEST_IN_PITCHES = 0.7, 0.22  # the larger of the two; anything smaller differs only in volume
 _USUAL_DEPTH, _DEPTHS = 0.3, (0.02, 0.6)
 _WORTH_A_TRY = 14.0  # χ²: the best of a thousand sketches takes about this much off pure noise
@@ -42,7 +43,7 @@ class Sketches:
     ) -> "Sketches":
         point, (wall,) = fit.point, fit.point.shapes
         body, factors, places, deviations = wall.body, [], [], []
-        for around, along in smallest_size(wall) * np.array(sizes):
+        for around, along in np.minimum(smallest_size(wall) * np.array(sizes), GROOVE):
             s, z = (
                 body.patch.lattice(step, margin * body.patch.pitch)[axis] for axis, step in enumerate((around, along))
             )
@@ -76,7 +77,10 @@ class Sketches:
         while len(found) < _TRIES and gains.max() > _WORTH_A_TRY:
             at = gains.argmax()
             found.append(Pit.at(self.places[at], self.deviations[at], np.clip(depths[at] / (1 + depths[at]), *_DEPTHS)))
-            gains[wall.body.shell.distances(self.places, self.places[[at]])[:, 0] < 2 * self.deviations[at].max()] = 0
+            (s, z), (around, along) = self.places[at], self.deviations[at]
+            gains[
+                np.hypot(wall.body.shell.apart(self.places[:, 0], s) / around, (self.places[:, 1] - z) / along) < 2
+            ] = 0
         return found
 
 

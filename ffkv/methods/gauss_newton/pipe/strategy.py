@@ -97,7 +97,7 @@ def _has_grown(fit: Fit) -> bool:
     """Whether the main change since the baseline is the opposite of a pit."""
     if fit.point.problem.setup.baseline is None:
         return False
-    gains = births.Sketches.of(fit, fit.noise_variance).gains
+    gains = births.Sketches.of(fit, fit.noise_variance, births.COMPACT).gains
     return bool(
         -gains.min()
         > max(_MORE_THAN_A_PIT * gains.max(), _GROWN * squares(fit.point) / fit.noise_variance, births.SEEN)
