@@ -10,8 +10,8 @@ demo: .venv/base
 	$(FFKV) setup
 	$(FFKV) run A3-B3 --out results/A3-B3-paper --force
 	$(FFKV) run A3-B3 --method gauss-newton --inputs 3 --noise 0.005 --out results/A3-B3-gauss-newton --force
-	$(FFKV) simulate pipe-pit --noise 0.005 --out results/pipe-pit.csv --force
-	$(FFKV) invert results/pipe-pit.csv --out results/pipe-pit --force
+	$(FFKV) simulate pipe-grid --out results/pipe.csv --force
+	$(FFKV) invert results/pipe.csv --electrodes results/pipe.layout.toml --baseline results/pipe.baseline.csv --out results/pipe --force
 
 test: .venv/dev
 	$(FFKV) setup

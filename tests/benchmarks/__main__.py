@@ -2,9 +2,16 @@
 
 import argparse
 
-from tests.benchmarks import accuracy, coverage, invert_speed, ktc2023, paper_speed
+from tests.benchmarks import accuracy, coverage, invert_speed, ktc2023, paper_speed, pipes
 
-PARTS = {"paper": paper_speed.main, "invert": invert_speed.main, "accuracy": accuracy.main, "coverage": coverage.main}
+PARTS = {
+    "paper": paper_speed.main,
+    "invert": invert_speed.main,
+    "accuracy": accuracy.main,
+    "coverage": coverage.main,
+    "pipes": pipes.main,
+    "pipe-speed": pipes.speed,
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="make bench ARGS=…", description=__doc__)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ffkv.base.schema import validate
-from ffkv.cases.case import Case, case_name, load_case, shipped_cases
+from ffkv.cases.case import case_name, load_case, shipped_cases
 from tests.support.tables import refusal
 
 TEXT = """title = "Rohr für Öl"
@@ -35,7 +35,7 @@ def load(tmp_path):
 @pytest.mark.parametrize("name", shipped_cases())
 def test_shipped_cases_survive_a_dump(name):
     case = load_case(name)
-    assert validate(Case, case.model_dump(mode="json", exclude_none=True), "dump") == case
+    assert validate(type(case), case.model_dump(mode="json", exclude_none=True), "dump") == case
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])

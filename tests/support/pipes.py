@@ -4,12 +4,21 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import ffkv
 from ffkv.cases.case import build_case
 from ffkv.geometry.space import maps
 from ffkv.runs import jobs, kinds
 
+RECORDED = Path(__file__).parents[1] / "pipes"
+VOLTAGE = "voltage [uV]"
+# Small enough for many tests. Its feed is electrodes 31 and 32.
+SMALL = {
+    "unit": "mm",
+    "pipe": {"outer_diameter": 60, "wall": 6, "length": 240},
+    "electrodes": {"grid": {"counts": [6, 5], "steps": [36, 18]}, "feed": [[90, -90], [90, 90]]},
+}
 FORMS = "gaussian", "flat", "cone", "dish", "square", "slanted", "cluster", "broad", "lopsided", "ringed"
 RIGS = [
     (
@@ -57,6 +66,14 @@ def case(seed, drives=17):
     return build_case(body | values, None, "a random pipe")
 
 
+def small_case(*pits, loss=None, **electrodes):
+    """Each pit is its angle, z, depth, and deviations round and along."""
+    pins = SMALL["electrodes"] | {"current": 50, "misplacement": 0.2, "drift": 0.02} | electrodes
+    pits = [{"at": at, "depth": depth, "around": around, "along": along} for *at, depth, around, along in pits]
+    truth = {"pits": pits} | ({"loss": loss} if loss else {})
+    return build_case(SMALL | {"electrodes": pins, "truth": truth, "noise": {"level": 0.002}}, None, "a small pipe")
+
+
 def _profile(form, s, z, size, random):
     """Its greatest value is about 1."""
     stretch, turn = np.exp(random.normal(0, 0.2)), random.uniform(0, np.pi)
@@ -86,8 +103,6 @@ def written(specimen, folder):
 
 
 def _table(path):
-    import pandas as pd
-
     return pd.read_csv(path) if path.exists() else None
 
 

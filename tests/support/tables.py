@@ -26,7 +26,7 @@ def assert_same(found, expected, rtol=0.0):
         if dataclasses.is_dataclass(b):
             assert_same(a, b, rtol)
         elif isinstance(b, np.ndarray):
-            np.testing.assert_allclose(a, b, rtol=0, atol=rtol * np.nanmax(np.abs(b)), err_msg=field.name)
+            np.testing.assert_allclose(a, b, rtol=0, atol=rtol * np.nanmax(np.abs(b), initial=0), err_msg=field.name)
             assert a.shape == b.shape
         else:
             assert a == b, field.name
