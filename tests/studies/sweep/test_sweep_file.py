@@ -6,7 +6,7 @@ from tests.support.small_runs import small_case
 from tests.support.sweeps import sweep_file
 
 
-@pytest.mark.parametrize(("name", "runs"), [("noise", 30), ("inputs", 36), ("methods", 36)])
+@pytest.mark.parametrize(("name", "runs"), [("noise", 30), ("inputs", 36), ("methods", 36), ("pin-spacing", 72)])
 def test_shipped_sweeps_are_valid(name, runs):
     assert len(read_sweep(name).runs()) == runs
 
