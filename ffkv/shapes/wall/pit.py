@@ -29,6 +29,8 @@ GROOVE = 60.0  # walls: the deviation of a pit that goes all round, as at a girt
 _STEP_WEIGHTS = np.array([1.0, 1, 1, 0.5, 0.4, 1, *np.ones(2 * len(_LOBES))]) ** 2
 _LARGEST_EXPONENT = 5.0  # of q^power's logarithm: nothing is left of the pit there
 _TIP_SIZE = 0.25  # of q: half the pit's own deviation
+# Past these, one pit would mimic several. Its logarithms are then far outside their prior.
+_LARGEST = np.array([*np.full(5, 8.0), 0.4, *np.full(2 * len(_LOBES), 0.6)])
 _NUDGE = 1e-6
 
 
@@ -51,6 +53,10 @@ class Pit:
     @property
     def size(self) -> float:
         return float(np.exp(self.vector[_ELLIPSE][0]))
+
+    @property
+    def is_wild(self) -> bool:
+        return bool(np.any(np.abs(self.vector[_PLACE.stop :]) > _LARGEST))
 
     def with_vector(self, vector: Floats) -> "Pit":
         return replace(self, vector=vector)

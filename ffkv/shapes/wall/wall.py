@@ -19,7 +19,6 @@ from ffkv.shapes.wall.waviness import Waviness, contracted
 _LEAST_MESHED = 0.02  # a wall that is gone is meshed this thick, and one near that is eased towards it
 _WAVINESS_STEP_WEIGHT = 2.0  # so that a step changes the wall by up to about a half
 _BLOCK = 128  # readings whose derivatives fit the processor's cache
-_LARGEST_ENTRY = 8.0  # of a pit's logarithms, far outside their prior
 
 
 class Body:
@@ -95,8 +94,7 @@ class Wall:
         return np.diag(np.concatenate([waviness, *(each.step_weights() for each in self.pits)]))
 
     def fault(self, outer: Floats) -> str:
-        is_wild = any(np.abs(each.vector[2:]).max() > _LARGEST_ENTRY for each in self.pits)
-        return "a pit left its range" if is_wild else ""
+        return "a pit left its range" if any(each.is_wild for each in self.pits) else ""
 
     def meshed(self, resolution: Resolution) -> "Wall":
         return self

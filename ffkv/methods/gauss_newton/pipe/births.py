@@ -23,6 +23,8 @@ _USUAL_DEPTH, _DEPTHS = 0.3, (0.02, 0.6)
 _WORTH_A_TRY = 14.0  # χ²: the best of a thousand sketches takes about this much off pure noise
 SEEN = 45.0  # χ²: a pit that would take this much off is nearly always born
 _CLEARLY = 4.0  # χ²
+_RIM_ERROR = 0.02  # of a pit's signal: what its form and the mesh may miss, and a second pit on it must outdo
+_TOUCHING = 0.05  # the cosine of two pits' losses
 _TRIES = 2
 _STEPS = 25
 _DEATHS = 4  # that are tried at a time
@@ -127,15 +129,23 @@ def with_death(fit: Fit) -> Fit | None:
 
 
 def price(fit: Fit) -> float:
-    """A pit's prior holds it near its origin, which could have been under any pin."""
-    (wall,) = fit.point.shapes
-    return optimiser.price(fit) + len(wall.pits) * 2 * np.log(len(fit.point.problem.setup.places))
+    """A pit's prior holds it near where it was first seen, which could have been under any pin."""
+    losses, signals = _signals(fit)
+    sizes = np.linalg.norm(losses, axis=1)
+    is_on = (losses @ losses.T > _TOUCHING * np.outer(sizes, sizes)) & (signals > signals[:, None])
+    for_rims = np.sum((_RIM_ERROR * np.max(is_on * signals, axis=1, initial=0)) ** 2) / fit.noise_variance
+    return float(optimiser.price(fit) + len(signals) * 2 * np.log(len(fit.point.problem.setup.places)) + for_rims)
 
 
 def _weakest(fit: Fit) -> list[int]:
+    return np.argsort(_signals(fit)[1])[:_DEATHS].tolist()
+
+
+def _signals(fit: Fit) -> tuple[Floats, Floats]:
+    """Each pit's nodal losses, and the size of what it does to the residual."""
     (wall,), grid = fit.point.shapes, fit.point.shapes[0].body.grid
-    losses = [wall.by_loss * grid.nodal(pit.loss(grid.shell, *grid.samples)) for pit in wall.pits]
-    return np.argsort([np.linalg.norm(fit.point.by_nodes @ loss) for loss in losses])[:_DEATHS].tolist()
+    losses = np.reshape([grid.nodal(pit.loss(grid.shell, *grid.samples)) for pit in wall.pits], (-1, len(wall.mesh)))
+    return losses, np.linalg.norm(fit.point.by_nodes @ (wall.by_loss * losses).T, axis=0)
 
 
 def _inner(places: Floats) -> Floats:
