@@ -23,7 +23,8 @@ from ffkv.problems.trial import Trial, evaluate
 
 # Of the readings nearby, where no baseline takes it off: anywhere, and three edges from a driven pin.
 _MESH_ERROR, _BESIDE_A_DRIVE, _EDGES = 3e-4, 0.006, 3
-_CHANGE_ERROR = 0.007  # of the change nearby: the mesh's error, which no baseline takes off that
+# Of the change nearby: the mesh's error, which no baseline takes off that. It grows with a pit's depth.
+_CHANGE_ERROR, _WITH_THE_DEPTH = 0.007, 0.06
 _LOOSE = 0.4  # of the usual shift
 _SMALL = 0.3  # of a usual reading: below it, what the calibration misses counts as an offset, and above as a factor
 _ROOM = 1.5  # times the usual shift: what a pin may need before it is a suspect
@@ -126,7 +127,9 @@ def _against(fit: State[Any]) -> tuple[PinProblem, float]:
     change = np.clip(np.abs(measured - rise * baseline), 0, rise * np.hypot(baseline, usual_size(baseline)))
     sizes = np.minimum(np.abs(measured), rise * np.abs(baseline) + change)
     own, earlier_own = noise.deviations(scale * sizes), rise * earlier.pin_noise.deviations(scale * baseline)
-    deviations = np.hypot(np.hypot(own, earlier_own) / scale, _CHANGE_ERROR * _nearby(setup, change))
+    near = _nearby(setup, change)
+    share = np.hypot(_CHANGE_ERROR, _WITH_THE_DEPTH * near / np.hypot(rise * _nearby(setup, baseline), near + 1e-300))
+    deviations = np.hypot(np.hypot(own, earlier_own) / scale, share * near)
     slopes = Slopes(setup, earlier.observation.wall, earlier.observation.shifts)
     problem = PinProblem(
         replace(earlier.observation, slopes=slopes),

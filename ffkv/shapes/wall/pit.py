@@ -29,8 +29,9 @@ GROOVE = 60.0  # walls: the deviation of a pit that goes all round, as at a girt
 _STEP_WEIGHTS = np.array([1.0, 1, 1, 0.5, 0.4, 1, *np.ones(2 * len(_LOBES))]) ** 2
 _LARGEST_EXPONENT = 5.0  # of q^power's logarithm: nothing is left of the pit there
 _TIP_SIZE = 0.25  # of q: half the pit's own deviation
-# Past these, one pit would mimic several. Its logarithms are then far outside their prior.
-_LARGEST = np.array([*np.full(5, 8.0), 0.4, *np.full(2 * len(_LOBES), 0.6)])
+# Past these, of the tip and the lobes, one pit would mimic several. A steep penalty holds them back.
+_LARGEST, _AT_THE_LARGEST, _STEEPNESS = np.array([0.3, *np.full(2 * len(_LOBES), 0.5)]), 10.0, 4
+_WILD = 8.0  # of its logarithms, far outside their prior
 _NUDGE = 1e-6
 
 
@@ -56,7 +57,14 @@ class Pit:
 
     @property
     def is_wild(self) -> bool:
-        return bool(np.any(np.abs(self.vector[_PLACE.stop :]) > _LARGEST))
+        return bool(np.abs(self.vector[_PLACE.stop :]).max() > _WILD)
+
+    def penalty(self) -> Floats:
+        return _AT_THE_LARGEST * (self.vector[_TIP:] / _LARGEST) ** _STEEPNESS
+
+    def penalty_jacobian(self) -> Floats:
+        slopes = _AT_THE_LARGEST * _STEEPNESS * self.vector[_TIP:] ** (_STEEPNESS - 1) / _LARGEST**_STEEPNESS
+        return slopes[:, None] * np.eye(len(NAMES))[_TIP:]
 
     def with_vector(self, vector: Floats) -> "Pit":
         return replace(self, vector=vector)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ffkv.base.arrays import Floats
 from ffkv.base.values import storable
@@ -83,10 +84,10 @@ class Wall:
         return Prior.joined(self.body.waviness.prior(self.even_deviation, not self.has_detail), *pits)
 
     def penalty(self, correlation: float) -> Floats:
-        return np.empty(0)
+        return np.concatenate([np.empty(0), *(each.penalty() for each in self.pits)])
 
     def penalty_jacobian(self, correlation: float) -> Floats:
-        return np.empty((0, len(self.vector)))
+        return block_diag(np.empty((0, len(self.heights))), *(each.penalty_jacobian() for each in self.pits))
 
     def step_metric(self, resolution: Resolution) -> Floats:
         sizes = self.body.waviness.sizes
