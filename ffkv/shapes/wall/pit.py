@@ -31,6 +31,7 @@ _LARGEST_EXPONENT = 5.0  # of q^power's logarithm: nothing is left of the pit th
 _TIP_SIZE = 0.25  # of q: half the pit's own deviation
 # Past these, of the tip and the lobes, one pit would mimic several. A steep penalty holds them back.
 _LARGEST, _AT_THE_LARGEST, _STEEPNESS = np.array([0.3, *np.full(2 * len(_LOBES), 0.5)]), 10.0, 4
+_LONG = 0.25  # half the logarithm of length over width: such a pit may be two
 _WILD = 8.0  # of its logarithms, far outside their prior
 _NUDGE = 1e-6
 
@@ -52,6 +53,10 @@ class Pit:
         return cls(np.concatenate([place, own, np.zeros(2 * len(_LOBES))]), np.concatenate([place, means]))
 
     @property
+    def place(self) -> Floats:
+        return self.vector[_PLACE]
+
+    @property
     def size(self) -> float:
         return float(np.exp(self.vector[_ELLIPSE][0]))
 
@@ -65,6 +70,15 @@ class Pit:
     def penalty_jacobian(self) -> Floats:
         slopes = _AT_THE_LARGEST * _STEEPNESS * self.vector[_TIP:] ** (_STEEPNESS - 1) / _LARGEST**_STEEPNESS
         return slopes[:, None] * np.eye(len(NAMES))[_TIP:]
+
+    def halves(self) -> tuple["Pit", ...]:
+        """Two round pits in its place, if it is long."""
+        strain = complex(*self.vector[_ELLIPSE][1:])
+        if abs(strain) < _LONG or self.means[_ELLIPSE][1]:
+            return ()
+        (along, across), angle = self.size * np.exp([abs(strain), -abs(strain)]), np.angle(strain) / 2
+        step, depth = along * np.array([np.cos(angle), np.sin(angle)]), expit(self.vector[_DEPTH])
+        return tuple(Pit.at(self.place + sign * step, np.full(2, across), depth) for sign in (1, -1))
 
     def with_vector(self, vector: Floats) -> "Pit":
         return replace(self, vector=vector)

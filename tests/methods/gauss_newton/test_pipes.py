@@ -76,6 +76,19 @@ def test_other_losses_and_rigs(tmp_path, case, thinnest, verdict, words):
     assert says(result, words)
 
 
+@pytest.mark.parametrize(
+    ("case", "count"),
+    [
+        pytest.param(small_case((66, 0, 3, 6, 6), (108, 4, 2, 6, 6), drives=6), 2, id="two that touch"),
+        pytest.param(small_case(loss="2.4*exp(-min(((angle-85)/26)^6 + (z/13)^6, 50))", drives=6), 1, id="square"),
+    ],
+)
+def test_fine_data_neither_join_two_pits_nor_put_spikes_in_a_flat_one(tmp_path, case, count):
+    result = inverted(case, tmp_path)
+    assert_wall(result, case.truth_table()["thickness"].min(), 0.04 * 6, "trusted")
+    assert len(result.tables["pits"]) == count
+
+
 def test_a_plate_in_a_sweep(tmp_path):
     file = tmp_path / "sweep.toml"
     file.write_text('[grid]\ncase = "plate-pit"\n"plate.width" = 300\n"plate.length" = 900')

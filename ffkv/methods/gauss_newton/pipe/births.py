@@ -1,5 +1,6 @@
 """How many pits a wall has. The readings' derivatives suggest each new one, and the evidence decides."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +26,7 @@ SEEN = 45.0  # χ²: a pit that would take this much off is nearly always born
 _CLEARLY = 4.0  # χ²
 _RIM_ERROR = 0.02  # of a pit's signal: what its form and the mesh may miss, and a second pit on it must outdo
 _TOUCHING = 0.05  # the cosine of two pits' losses
+_WITHIN = 3.0  # of a pit's deviations
 _TRIES = 2
 _STEPS = 25
 _DEATHS = 4  # that are tried at a time
@@ -113,10 +115,18 @@ def with_birth(fit: Fit) -> Fit | None:
     if len(wall.pits) == MOST_PITS:
         return None
     for pit in Sketches.of(fit, fit.noise_variance).best(wall):
-        born = refitted(fit, replace(wall, pits=(*wall.pits, pit)))
+        born = min((refitted(fit, replace(wall, pits=pits)) for pits in _with_one_more(wall, pit)), key=price)
         if price(born) < price(fit) - _CLEARLY:
             return born
     return None
+
+
+def _with_one_more(wall: Wall, new: Pit) -> Iterator[tuple[Pit, ...]]:
+    """Or, where the new one would lie in a long pit, with that one split in two."""
+    yield *wall.pits, new
+    for pit in wall.pits:
+        if wall.body.shell.distances(pit.place[None], new.place[None]) < _WITHIN * pit.size and pit.halves():
+            yield *(each for each in wall.pits if each is not pit), *pit.halves()
 
 
 def with_death(fit: Fit) -> Fit | None:

@@ -96,7 +96,7 @@ def _about_even_loss(progress: PipeProgress) -> Iterator[Finding]:
             "With no baseline and no stated conductivity, an even loss all round hardly shows. The wall is taken to be "
             "the layout's where it is sound.",
         )
-    elif even > 0 and setup.baseline is not None:
+    elif even > max(tolerance / 2, _MATTERS) and setup.baseline is not None:
         yield Finding(
             TRUSTED,
             f"An even loss of {even:.0%} of the wall was found. Warmer steel looks nearly the same: if the "
