@@ -1,6 +1,7 @@
 """Formulas from users' files: parsed as mathematics, never run as Python or pasted into a script."""
 
 import ast
+import itertools
 import keyword
 import math
 import re
@@ -22,16 +23,24 @@ _FUNCTIONS: dict[str, tuple[int, Callable[..., Any]]] = {
     "min": (2, np.minimum),
     "max": (2, np.maximum),
     "pow": (2, np.power),
+    "where": (3, np.where),
 }
+_COMPARISONS: dict[str, Callable[..., Any]] = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+}
+_RELATIONS: dict[type, str] = {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
 _OPERATORS: dict[str, Callable[..., Any]] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _SYMBOLS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "pow"}
 _CONSTANTS = {"pi": math.pi, "e": math.e}
 _SPELLINGS = {
-    **{"^": "**", "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "π": "pi", "ln": "log"},
+    **{"^": "**", "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "π": "pi", "≤": "<=", "≥": ">=", "ln": "log"},
     **{"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"},
 }
-_TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|[A-Za-z_][A-Za-z_0-9]*|\*\*|\S")
-_CONTENT = "may hold only numbers, variables, + - * / ^, round brackets and functions"
+_TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|[A-Za-z_][A-Za-z_0-9]*|\*\*|[<>]=|\S")
+_CONTENT = "may hold only numbers, variables, + - * / ^, < and >, round brackets and functions"
 _TOO_DEEP = f"the formula is nested too deep; the limit is {limits.FORMULA_DEPTH} levels of brackets or operations"
 
 # A number, a variable's name, or (operator or function, arguments...).
@@ -65,13 +74,18 @@ class Formula:
             result = _evaluate(self.term, values)
         return np.array(np.broadcast_to(result, np.broadcast(*values.values()).shape), dtype=float)
 
+    @property
+    def is_constant(self) -> bool:
+        return not {"x", "y", "t"} & {token[0] for token in _TOKEN.finditer(self.text)}
+
     def to_freefem(self) -> str:
         return _emit(self.term)
 
 
 def is_free_name(name: str) -> bool:
     """Whether a parameter may be called so."""
-    return name.isascii() and name.isidentifier() and name not in {"x", "y", "t", *_CONSTANTS, *_FUNCTIONS, *_SPELLINGS}
+    taken = _FUNCTIONS.keys() - {"where"}  # which earlier files may have given to a parameter
+    return name.isascii() and name.isidentifier() and name not in {"x", "y", "t", *_CONSTANTS, *taken, *_SPELLINGS}
 
 
 def _tidied(text: str) -> str:
@@ -81,7 +95,7 @@ def _tidied(text: str) -> str:
     for match in _TOKEN.finditer(text):
         token = _SPELLINGS.get(match[0], match[0])
         is_value = bool(match["number"]) or token.isidentifier()
-        if not is_value and token not in ("+", "-", "*", "/", "**", "(", ")", ","):
+        if not is_value and token not in ("+", "-", "*", "/", "**", "(", ")", ",", *_COMPARISONS):
             raise InputError(f"{token!r} cannot stand in a formula, which {_CONTENT}")
         if after_value and (is_value or (token == "(" and not tokens[-1].isidentifier())):
             hint = f"write {tokens[-1]}(…)" if tokens[-1] in _FUNCTIONS else "write products with *, as in 2*t"
@@ -132,6 +146,12 @@ def _checked(node: ast.expr, variables: tuple[str, ...], depth: int) -> Term:
             return each(operand)[0]
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _SYMBOLS:
             return (_SYMBOLS[type(op)], *each(left, right))
+        case ast.Compare(left=left, ops=ops, comparators=others):
+            sides = each(left, *others)  # a < t < b holds where both parts do
+            parts = [(_RELATIONS[type(op)], *pair) for op, pair in zip(ops, itertools.pairwise(sides), strict=True)]
+            if len(parts) > 2:
+                raise InputError("a chain may have two comparisons, as in 1 < t < 2; multiply any more")
+            return parts[0] if len(parts) == 1 else ("*", *parts)
         case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
             if name in (*variables, *_CONSTANTS):
                 raise InputError(f"an operator is missing after {name}; write products with *, as in {name}*(…)")
@@ -149,6 +169,8 @@ def _evaluate(term: Term, values: dict[str, Floats]) -> Any:
     if isinstance(term, str):
         return values[term]
     name, *arguments = term
+    if name in _COMPARISONS:
+        return 1.0 * _COMPARISONS[name](*(_evaluate(argument, values) for argument in arguments))
     function = _OPERATORS.get(name) or _FUNCTIONS[name][1]
     return function(*(_evaluate(argument, values) for argument in arguments))
 
@@ -160,4 +182,8 @@ def _emit(term: Term) -> str:
         return term
     name, *arguments = term
     parts = [_emit(argument) for argument in arguments]
+    if name in _COMPARISONS:
+        return f"({parts[0]} {name} {parts[1]} ? 1. : 0.)"
+    if name == "where":
+        return f"({parts[0]} != 0. ? {parts[1]} : {parts[2]})"
     return f"({f' {name} '.join(parts)})" if name in _OPERATORS else f"{name}({', '.join(parts)})"

@@ -6,12 +6,12 @@ from scipy.interpolate import make_interp_spline
 from ffkv.cases.case import Case
 from ffkv.cases.noise import perturbed
 from ffkv.data.measurements import Measurements
-from ffkv.models.forward import anticlockwise_parameters, exact_fluxes, input_values
+from ffkv.models.forward import anticlockwise_parameters, exact_responses, input_values
 
 
 def simulate_fluxes(case: Case) -> Measurements:
     nodes, sensors = case.data.nodes, case.data.sensors or case.data.nodes
-    t, g = anticlockwise_parameters(case.outer, sensors), exact_fluxes(case.outer, case.truth, case.inputs, nodes)
+    t, g = anticlockwise_parameters(case.outer, sensors), exact_responses(case.outer, case.truth, case.inputs, nodes)
     if case.data.sensor_parameter is not None:
         t = case.data.sensor_parameter(t=t)
     if sensors != nodes or case.data.sensor_parameter is not None:

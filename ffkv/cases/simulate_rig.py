@@ -12,7 +12,7 @@ from ffkv.data.patterns import balanced, pair_patterns
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.models.electrodes import ElectrodeMesh, ElectrodeModel, resistance
-from ffkv.models.forward import anticlockwise_parameters, mesh_polygon
+from ffkv.models.forward import mesh_polygon, with_middles
 from ffkv.models.response import InnerBoundary
 
 _CONTACT_LENGTH = 0.01  # radii; the contact impedance times the conductivity, where the case gives none
@@ -49,7 +49,7 @@ def simulate_rig(case: Case) -> ElectrodeData:
 
 
 def _true_hole(case: Case, frame: Frame) -> InnerBoundary:
-    t = anticlockwise_parameters(case.truth, 2 * case.data.nodes)
+    t = with_middles(case.truth, case.data.nodes)
     x, y = case.truth.at(t[::2]).T
     alpha = case.truth.alpha(x=x, y=y, t=t[::2]) * frame.radius
     return InnerBoundary(frame.inward(mesh_polygon(case.truth.at, t)), alpha, curvature=np.empty(0))

@@ -10,9 +10,9 @@ import select
 import signal
 import subprocess
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from ffkv.base.errors import ComputationError, CrashError, FreeFemError, OutOfMemoryError, WorkerLostError
 from ffkv.freefem import memory
@@ -27,7 +27,7 @@ else:
 
 _SCRIPT, _LOG, _END = "main.edp", "output.log", "ended"
 # FreeFem++ exits with 0 after a C++ exception in its compiler, so a script's last line leaves a file.
-_PROOF = f'{{ ofstream ffkvProof("{_END}"); }}'
+_PROOF = f'\n{{ ofstream ffkvProof("{_END}"); }}\n'
 _CRASH_SIGNALS = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT)
 _EXIT_SECONDS = 5  # for a process to end once it has closed its pipes
 _SLICE = 0.25  # seconds
@@ -40,26 +40,37 @@ class Runner(FreeFemRunner):
     def __init__(self, script: str, installation: Installation) -> None:
         self._scratch = tempfile.TemporaryDirectory(prefix="ffkv-", ignore_cleanup_errors=True)
         self.folder = Path(self._scratch.name)
-        super().__init__(f"{script}\n{_PROOF}\n", config={}, run_dir=self.folder, run_file=_SCRIPT)
+        super().__init__("\n\n", config={}, run_dir=self.folder, run_file=_SCRIPT)
+        self.script = script
+        self.options = ["-nw", "-v", "0"]
         self._installation = installation
         self._group: ProcessGroup | None = None
         self.process: subprocess.Popen[bytes] | None = None
         self._log: BinaryIO | None = None  # read up to where it has been checked
         self._open_line = ""
         self._kills = memory.kills()
-        self._code = self.parse({})
-        try:
-            (self.folder / _SCRIPT).write_text(self._code, encoding="utf-8")
-        except OSError as error:
-            self.close()
-            raise ComputationError(
-                f"cannot write a script in {self.folder.parent}: {error.strerror}. TMPDIR chooses another place"
-            ) from None
+        self._code: str | None = None  # as last parsed
+
+    @property
+    def script(self) -> str:
+        """Its text, before pyfreefem's preprocessor."""
+        return "".join(self.preprocessor.code).removesuffix(_PROOF)
+
+    @script.setter
+    def script(self, text: str) -> None:
+        self.preprocessor.code = (text + _PROOF).splitlines(keepends=True)
+
+    def parse(self, config: dict[str, Any]) -> str:
+        self._code = super().parse(config)
+        return self._code
 
     def __exit__(self, *_: object) -> None:
         self.close()
 
     def start(self, arguments: Sequence[str] = (), pass_fds: Sequence[int] = ()) -> subprocess.Popen[bytes]:
+        if self._code is None:  # otherwise `execute` has written it
+            self._write()
+        (self.folder / _END).unlink(missing_ok=True)
         environment = os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
         if self._installation.plugins:
             environment["FF_LOADPATH"] = str(self._installation.plugins)
@@ -68,7 +79,7 @@ class Runner(FreeFemRunner):
             self._log = (self.folder / _LOG).open("rb", 0)
             try:
                 self.process = self._group.start(
-                    [self._installation.executable, "-nw", "-v", "0", _SCRIPT, *arguments],
+                    [self._installation.executable, *self.options, _SCRIPT, *arguments],
                     cwd=self.folder,
                     env=environment,
                     stdout=log,
@@ -79,11 +90,11 @@ class Runner(FreeFemRunner):
                 raise FreeFemError(f"cannot start {self._installation.executable}: {error.strerror}") from None
         return self.process
 
-    def run(self, timeout: float) -> None:
+    def run(self, timeout: float, arguments: Sequence[str] = ()) -> None:
         """Run the script to its end."""
         ours, theirs = os.pipe()  # closes as the process ends, which Popen.wait would notice late
         with os.fdopen(ours, "rb", 0), os.fdopen(theirs, "wb", 0) as their_end:
-            self.start(pass_fds=[theirs])
+            self.start(arguments, [theirs])
             their_end.close()
             self.wait_for(ours, select.POLLIN, timeout)
         self.finish(timeout)
@@ -135,6 +146,19 @@ class Runner(FreeFemRunner):
         assert self.process is not None
         return self._failure(memory.limit(self.process.pid))
 
+    def _write(self) -> None:
+        with self._writing():
+            (self.folder / _SCRIPT).write_text(self.parse({}), encoding="utf-8")
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise ComputationError(
+                f"cannot write a script in {self.folder.parent}: {error.strerror}. TMPDIR chooses another place"
+            ) from None
+
     def _exit_code(self, patience: float) -> int | None:
         assert self.process is not None
         try:
@@ -170,6 +194,7 @@ class Runner(FreeFemRunner):
         ending = f"failed with exit code {code}" if code else "stopped before the end of its script"
         lines = [*dict.fromkeys(_messages(output))][-12:]
         message = [f"FreeFem++ {ending}{':' if lines else '.'}", *(f"  {line}" for line in lines)]
+        assert self._code is not None
         script = self._code.splitlines()
         numbers = re.findall(r"(?:current line = |Error line number )(\d+)", output)
         if numbers and 0 < int(numbers[-1]) <= len(script):
@@ -183,12 +208,16 @@ class Runner(FreeFemRunner):
             error.script = Path(kept)
         return error
 
-    def close(self) -> None:
+    def stop(self) -> None:
+        """End the process, and keep the folder."""
         if self._group is not None:
             self._group.close()
         if self._log is not None:
             self._log.close()
         self._group = self.process = self._log = None
+
+    def close(self) -> None:
+        self.stop()
         self._scratch.cleanup()
 
 

@@ -1,4 +1,4 @@
-"""A specimen's exact fluxes, from a one-shot script on a mesh that no inversion uses."""
+"""A specimen's exact fluxes or voltages, from a one-shot script on a mesh that no inversion uses."""
 
 import functools
 from collections.abc import Callable
@@ -9,14 +9,22 @@ from ffkv.base.arrays import Floats
 from ffkv.base.errors import ComputationError
 from ffkv.base.formula import Formula
 from ffkv.freefem.locate import find_freefem
-from ffkv.freefem.patience import fixed_patience
 from ffkv.freefem.render import render
 from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.curve import Curve, Truth
 
 
 def anticlockwise_parameters(curve: Curve, count: int) -> Floats:
-    t = 2 * np.pi * np.arange(count) / count
+    t = curve.parameters(count)
+    return t if polygons.signed_area(curve.at(t)) > 0 else np.roll(t[::-1], 1)
+
+
+def with_middles(curve: Curve, nodes: int) -> Floats:
+    """The anticlockwise parameters of each vertex, and then of its edge's middle."""
+    if curve.points is None:
+        return anticlockwise_parameters(curve, 2 * nodes)
+    t = curve.parameters(nodes)
+    t = np.column_stack([t, t + np.diff(t, append=2 * np.pi) / 2]).ravel()
     return t if polygons.signed_area(curve.at(t)) > 0 else np.roll(t[::-1], 1)
 
 
@@ -31,24 +39,25 @@ def input_values(inputs: tuple[Formula, ...], outer: Curve, t: Floats) -> Floats
 
 
 @functools.lru_cache(maxsize=32)
-def exact_fluxes(outer: Curve, truth: Truth, inputs: tuple[Formula, ...], nodes: int) -> Floats:
-    """(nodes, inputs), at `anticlockwise_parameters(outer, nodes)`."""
-    from ffkv.freefem.runner import Runner
+def exact_responses(
+    outer: Curve, truth: Truth, inputs: tuple[Formula, ...], nodes: int, prescribe: str = "voltage"
+) -> Floats:
+    """The fluxes that the inputs drive, or the voltages if they are fluxes. A row for each of the outer nodes."""
+    from ffkv.freefem.one_shot import OneShot
 
-    outer_t, inner_t = anticlockwise_parameters(outer, 2 * nodes), anticlockwise_parameters(truth, 2 * nodes)
-    arrays = (
-        polygons.with_middles(mesh_polygon(outer.at, outer_t)),
-        mesh_polygon(truth.at, inner_t),
-        inner_t[::2],
-        input_values(inputs, outer, outer_t).T,
-    )
-    script = render("forward.edp.j2", nodes=nodes, inner_nodes=nodes, inputs=len(inputs), alpha=truth.alpha)
-    with Runner(script, find_freefem()) as runner:
-        lines = (f"{array.size}\n{' '.join(map(repr, array.ravel().tolist()))}\n" for array in arrays)
-        (runner.folder / "specimen.txt").write_text("".join(lines))
-        runner.run(fixed_patience() or 120 * (1 + (nodes / 1000) ** 2 * (1 + len(inputs) / 50)))
-        fluxes = np.loadtxt(runner.folder / "flux.txt", ndmin=2).T
-    if not np.isfinite(fluxes).all():
-        raise ComputationError("the simulated fluxes are not finite; check that truth.alpha is defined near the curve")
-    fluxes.flags.writeable = False
-    return fluxes
+    outer_t, inner_t = with_middles(outer, nodes), with_middles(truth, nodes)
+    arrays = {
+        "places": polygons.with_middles(mesh_polygon(outer.at, outer_t)),
+        "inner": mesh_polygon(truth.at, inner_t),
+        "innerParameter": inner_t[::2],
+        "inputs": input_values(inputs, outer, outer_t).T,
+    }
+    installation = find_freefem()
+    script = render("forward.edp.j2", alpha=truth.alpha, prescribe=prescribe, binary=installation.plugins is not None)
+    with OneShot(script, installation, timeout=120 * (1 + (nodes / 1000) ** 2 * (1 + len(inputs) / 50))) as runner:
+        exports = runner.execute(import_variables={name: array.ravel() for name, array in arrays.items()})
+    responses = exports["responses"].reshape(len(inputs), -1).T
+    if not np.isfinite(responses).all():
+        raise ComputationError("the simulated data are not finite; check that truth.alpha is defined near the curve")
+    responses.flags.writeable = False
+    return responses

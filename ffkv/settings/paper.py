@@ -11,6 +11,7 @@ Fraction = Annotated[float, Field(ge=0, lt=1)]
 
 
 class PaperSettings(Section):
+    cost: Literal["kohn-vogelius", "tracking"] = "kohn-vogelius"
     nodes: Annotated[int, Field(ge=16, le=limits.BOUNDARY_NODES)] = 150
     h: Positive = 0.05
     remesh_quality: Fraction = 0.45

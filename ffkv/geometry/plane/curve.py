@@ -1,6 +1,7 @@
-"""Closed curves given by formulas."""
+"""Closed curves given by formulas, or as polygons."""
 
 import functools
+import itertools
 from typing import Self
 
 import numpy as np
@@ -9,24 +10,50 @@ from pydantic import model_validator
 from ffkv.base import limits
 from ffkv.base.arrays import Floats
 from ffkv.base.formula import Formula
-from ffkv.base.schema import BoundaryFormula, CurveFormula, Section
+from ffkv.base.schema import BoundaryFormula, CurveFormula, Points, Section
 from ffkv.geometry.plane import polygons
 
 SAMPLES = 2048
 
 
 class Curve(Section):
-    """A simple closed curve, for t from 0 to 2π, in either direction."""
+    """A simple closed curve, for t from 0 to 2π, in either direction. On a polygon, t goes with the length."""
 
-    x: CurveFormula
-    y: CurveFormula
+    x: CurveFormula | None = None
+    y: CurveFormula | None = None
+    points: Points | None = None
 
     def at(self, t: Floats) -> Floats:
-        return np.column_stack([self.x(t=t), self.y(t=t)])
+        if self.x and self.y:
+            return np.column_stack([self.x(t=t), self.y(t=t)])
+        corners = self._corners()
+        return polygons.along(corners, corners, t / (2 * np.pi) * polygons.edge_lengths(corners).sum())
+
+    def parameters(self, count: int) -> Floats:
+        """`count` evenly spread values of t. A polygon's include every corner, so they may be a few more or fewer."""
+        if self.points is None:
+            return even_parameters(count)
+        arcs = polygons.arc_lengths(self._corners())
+        ends = 2 * np.pi * arcs / arcs[-1]
+        sides = (
+            np.linspace(a, b, max(1, round(count * (b - a) / (2 * np.pi))), endpoint=False)
+            for a, b in itertools.pairwise(ends)
+        )
+        return np.concatenate([*sides])
+
+    def _corners(self) -> Floats:
+        points = np.array(self.points, dtype=float)
+        return points[polygons.edge_lengths(points) > 1e-9 * np.ptp(points, axis=0).max()]  # the first may be repeated
 
     @model_validator(mode="after")
     def _is_simple_and_closed(self) -> Self:
-        _check_formulas(self.x, self.y)
+        if self.points is None and not (self.x or self.y):
+            raise ValueError("give the curve by the formulas x and y, or by points")
+        if self.points is not None and (self.x or self.y):
+            raise ValueError("give the curve one way only: by x and y, or by points")
+        check_one_form(None, self.x, self.y, self.points)
+        if self.points is not None and (len(self._corners()) < 3 or not polygons.is_simple(self._corners())):
+            raise ValueError("the polygon crosses itself or encloses no area; list its points in their order")
         return self
 
 

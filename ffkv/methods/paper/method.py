@@ -5,10 +5,10 @@ import math
 from dataclasses import astuple, dataclass
 
 import numpy as np
+import pandas as pd
 
 from ffkv.base.errors import ComputationError, FreeFemError, OutOfMemoryError, WorkerLostError
 from ffkv.data.base import Data
-from ffkv.geometry.mesh import MeshFields
 from ffkv.methods.base import Outcome, Row, Snapshot
 from ffkv.methods.paper import line_search, stopping
 from ffkv.methods.paper.line_search import armijo_alpha, backtrack_shape, balancing_tau
@@ -92,13 +92,16 @@ class PaperMethod:
         stop = int(snapshot["stop"][0])
         self.stop_reason = None if stop < 0 else stopping.REASONS[stop]
 
+    def current(self) -> pd.DataFrame:
+        saved = self._saved()
+        curve = np.column_stack([saved["x"], saved["y"]])[saved["gamma"].astype(int)]
+        return self._problem.boundary_table(curve, saved["alpha"])
+
     def outcome(self) -> Outcome:
         problem, saved = self._problem, self._saved()
         points = np.column_stack([saved["x"], saved["y"]])
-        names = [f"{state}{pair + 1}" for pair in range(problem.pairs) for state in ("uD", "uN")]
-        fields = dict(zip(names, problem.voltage * saved["states"], strict=True))
         try:
-            mesh = MeshFields(problem.frame.outward(points), self._model.triangles(), fields)
+            mesh = problem.fields(points, self._model.triangles(), saved["states"])
         except ComputationError:
             if self._restored is None:
                 raise

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ffkv.base import limits
-from ffkv.base.arrays import Floats
+from ffkv.base.arrays import Floats, Ints
 from ffkv.base.errors import InputError
 from ffkv.base.formula import Formula
+from ffkv.data import gaps
 from ffkv.data.base import Data
 from ffkv.data.identifiability import identifiability_warnings
 from ffkv.data.measurements import Measurements
@@ -20,12 +21,14 @@ from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.methods.base import Outcome
 from ffkv.methods.paper import stopping
+from ffkv.methods.paper.pins import Pins
 from ffkv.methods.paper.sampling import looks_noisy, node_averages
 from ffkv.settings import Settings
 from ffkv.settings.paper import PaperSettings
 from ffkv.shapes.start import start_alpha, start_curve
 
 _LEAST_NODES = 24
+_NOTABLE_GAP = 0.1  # of the values; fewer are mostly stray cells, which hide nothing
 _DIGITS = 8  # the mesher reacts to the last bit, so polygons are rounded to give the same mesh in any unit
 
 
@@ -43,6 +46,7 @@ class Problem:
     outer: Floats
     f: Floats  # (nodes of `outer`, pairs)
     g: Floats
+    pins: Pins
     curve: Floats  # the start
     alpha: Floats
     settings: PaperSettings
@@ -76,7 +80,8 @@ class Problem:
         if settings.hold != "alpha":
             alpha = _within_bounds(alpha, settings, frame)
 
-        f, g = (node_averages(boundary, values, arcs) for values in (data.f, data.g * frame.radius))
+        whole_f, whole_g = (gaps.bridged(data.points, values) for values in (data.f, data.g))
+        f, g = (node_averages(boundary, values, arcs) for values in (whole_f, whole_g * frame.radius))
         largest = np.abs(f).max()
         if not 1e-100 < largest < 1e100:  # the cost is in their unit, squared
             raise InputError(
@@ -92,6 +97,7 @@ class Problem:
             outer=outer,
             f=f / voltage,
             g=g / voltage,
+            pins=Pins.of(data, boundary, arcs),
             curve=curve,
             alpha=alpha,
             settings=paper,
@@ -102,12 +108,17 @@ class Problem:
             clearance=min(paper.clearance, 0.9 * polygons.clearance(curve, outer)),
             least_area=min(math.pi * paper.min_radius**2, 0.5 * polygons.signed_area(curve)),
             spacing=round(spacing, _DIGITS),
-            warnings=identifiability_warnings(data.f, settings.hold),
+            warnings=identifiability_warnings(data.f, settings.hold) + _partial_warnings(data),
         )
 
     @property
     def pairs(self) -> int:
         return self.f.shape[1]
+
+    @property
+    def partner(self) -> str:
+        """The name of the field that is solved for beside each uN."""
+        return "adjoint" if self.settings.cost == "tracking" else "uD"
 
     @property
     def cost_unit(self) -> float:
@@ -127,6 +138,11 @@ class Problem:
         x, y = self.frame.outward(curve).T
         return pd.DataFrame({"x": x, "y": y, "alpha": alpha / self.frame.radius})
 
+    def fields(self, points: Floats, triangles: Ints, states: Floats) -> MeshFields:
+        """In the data's units. `states` has a row for the partner and one for uN, for each pair."""
+        names = [f"{state}{pair + 1}" for pair in range(self.pairs) for state in (self.partner, "uN")]
+        return MeshFields(self.frame.outward(points), triangles, dict(zip(names, self.voltage * states, strict=True)))
+
     def outcome(self, boundary: pd.DataFrame, cost: float, mesh: MeshFields | None, reason: str | None) -> Outcome:
         outer = pd.DataFrame(self.frame.outward(self.outer), columns=["x", "y"])
         tables = {"outer": outer, "start": self.boundary_table(self.curve, self.alpha)}
@@ -137,6 +153,15 @@ class Problem:
                 "another start may do better."
             )
         return Outcome(boundary, tables, {"cost": cost}, warnings, mesh)
+
+
+def _partial_warnings(data: Measurements) -> list[str]:
+    if np.isnan(data.f + data.g).mean() < _NOTABLE_GAP:
+        return []
+    return [
+        "Under the part of the outer boundary that was not measured, the inner boundary and alpha mostly reflect the "
+        "start. Gauss-Newton's bands show how far the data reach."
+    ]
 
 
 def _check_size(paper: PaperSettings, outer_spacing: float, inner_spacing: float) -> None:

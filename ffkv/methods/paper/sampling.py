@@ -25,7 +25,7 @@ def looks_noisy(data: Measurements, boundary: OuterBoundary) -> bool:
     """By the stated deviations, or else by differences of high order, which leave little of a smooth signal."""
     stated = [(std, values) for std, values in ((data.f_std, data.f), (data.g_std, data.g)) if std is not None]
     if stated:
-        return any(std.max() > _NOISY * np.abs(values).max() for std, values in stated)
+        return any(np.nanmax(std) > _NOISY * np.nanmax(np.abs(values)) for std, values in stated)
     if len(data.points) < _STENCIL:
         return False
     places = np.lib.stride_tricks.sliding_window_view(boundary.arcs, _STENCIL)
@@ -33,6 +33,7 @@ def looks_noisy(data: Measurements, boundary: OuterBoundary) -> bool:
     weights /= np.linalg.norm(weights, axis=1, keepdims=True)
     for values in (data.f, data.g):
         differences = np.einsum("ns,nks->nk", weights, np.lib.stride_tricks.sliding_window_view(values, _STENCIL, 0))
-        if np.median(np.abs(differences)) > 0.5 * _NOISY * np.abs(values).mean():
+        differences = differences[~np.isnan(differences)]
+        if len(differences) and np.median(np.abs(differences)) > 0.5 * _NOISY * np.nanmean(np.abs(values)):
             return True
     return False

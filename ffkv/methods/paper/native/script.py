@@ -1,30 +1,70 @@
-"""The standalone script and its data."""
+"""The standalone script and its data: as files for FreeFem++ alone, or in a pyfreefem runner."""
+
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
 from ffkv.data.base import Data
+from ffkv.freefem.locate import find_freefem
 from ffkv.freefem.render import render
 from ffkv.methods.paper import line_search, stopping
 from ffkv.methods.paper.method import WORN
 from ffkv.methods.paper.problem import Problem
 from ffkv.settings import Settings
 
+if TYPE_CHECKING:
+    from ffkv.freefem.one_shot import OneShot
+
 SCRIPT = "main.edp"
+COLUMNS = (
+    *("iteration", "cost", "shape_gradient_norm", "alpha_gradient_norm", "tau", "shape_step", "alpha_step"),
+    *("mesh_quality", "remeshes", "solves", "seconds"),
+)
+_TEMPLATES = {"tuned": "standalone.edp.j2", "textbook": "textbook.edp.j2"}
+_TUNED_ONLY = "cost_tolerance", "gradient_tolerance", "stagnation_tolerance"
+
+R = TypeVar("R", bound="OneShot")
 
 
-def native_files(measurements: Data, settings: Settings) -> dict[str, str]:
+def native_files(measurements: Data, settings: Settings, style: str = "tuned") -> dict[str, str]:
     """The text of each file, by its name."""
-    return problem_files(Problem.build(measurements, settings))
+    problem = Problem.build(measurements, settings)
+    tables = {f"{name}.txt": _counted_rows(table) for name, table in _tables(problem).items()}
+    return {SCRIPT: _script(problem, style, exchange=False, watched=False)} | tables
 
 
-def problem_files(problem: Problem) -> dict[str, str]:
+def native_runner(kind: type[R], problem: Problem, style: str = "tuned", watched: bool = False) -> R:
+    """Ready to `execute`. A `watched` script puts x, y and α of each vertex behind each row of its history."""
+    installation = find_freefem()
+    script = _script(problem, style, exchange=True, watched=watched, binary=installation.plugins is not None)
+    runner = kind(script, installation)
+    runner.import_variables(**{name: table.ravel() for name, table in _tables(problem).items()})
+    return runner
+
+
+def check_style(style: str, settings: Settings) -> None:
+    if style not in _TEMPLATES:
+        raise InputError(f"the style must be {' or '.join(_TEMPLATES)}, not {style!r}")
+    if style != "textbook":
+        return
+    if rules := [f"paper.{name}" for name in _TUNED_ONLY if getattr(settings.paper, name)]:
+        raise InputError(f"the textbook script stops after its iterations, so {rules[0]} needs --style tuned")
+    if settings.hold == "alpha" and settings.start.alpha and not settings.start.alpha.is_constant:
+        raise InputError("the textbook script carries alpha with the nodes, so a held formula needs --style tuned")
+
+
+def _script(problem: Problem, style: str, **values: bool) -> str:
+    shared = {"search": line_search, "stopping": stopping, "worn": WORN, "columns": COLUMNS}
+    return render(_TEMPLATES[style], **shared, **problem.template_values(), **values)
+
+
+def _tables(problem: Problem) -> dict[str, Floats]:
     pairs = np.stack([problem.f, problem.g], axis=2).reshape(len(problem.outer), -1)
-    values = problem.template_values()
     return {
-        SCRIPT: render("standalone.edp.j2", search=line_search, stopping=stopping, worn=WORN, **values),
-        "measurements.txt": _counted_rows(np.column_stack([problem.outer, pairs])),
-        "start.txt": _counted_rows(np.column_stack([problem.curve, problem.alpha])),
+        "measurements": np.column_stack([problem.outer, pairs]),
+        "start": np.column_stack([problem.curve, problem.alpha]),
     }
 
 

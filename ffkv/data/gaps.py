@@ -1,0 +1,31 @@
+"""Values that were not measured, which are NaN."""
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from ffkv.base.arrays import Floats
+from ffkv.geometry.plane import polygons
+
+_CUBIC_FROM = 4  # known values
+
+
+def bridged(points: Floats, values: Floats) -> Floats:
+    """`values` with each gap closed by a spline along the boundary. Only a gap's ends are near the truth."""
+    if not np.isnan(values).any():
+        return values
+    arcs, whole = polygons.arc_lengths(points), values.copy()
+    for column in whole.T:
+        known = np.flatnonzero(~np.isnan(column))
+        places, degree = np.append(arcs[known], arcs[known[0]] + arcs[-1]), 3 if len(known) >= _CUBIC_FROM else 1
+        spline = make_interp_spline(places, column[[*known, known[0]]], degree, bc_type="periodic")
+        gaps = np.isnan(column)
+        # Noise would swing the spline far out in a long gap.
+        low, high = column[known].min(), column[known].max()
+        column[gaps] = np.clip(spline(arcs[:-1][gaps]), 2 * low - high, 2 * high - low)
+    return whole
+
+
+def runs(flags: np.ndarray) -> list[tuple[int, int]]:
+    """The first index, and the one after the last, of each run of true flags."""
+    edges = np.flatnonzero(np.diff(flags.astype(int), prepend=0, append=0))
+    return [(int(first), int(end)) for first, end in edges.reshape(-1, 2)]
