@@ -2,7 +2,7 @@
 
 import argparse
 
-from tests.benchmarks import accuracy, coverage, invert_speed, ktc2023, paper_speed, pipes
+from tests.benchmarks import accuracy, coverage, invert_speed, ktc2023, paper_speed, partial, pipes, textbook
 
 PARTS = {
     "paper": paper_speed.main,
@@ -11,6 +11,8 @@ PARTS = {
     "coverage": coverage.main,
     "pipes": pipes.main,
     "pipe-speed": pipes.speed,
+    "textbook": textbook.main,
+    "partial": partial.main,
 }
 
 if __name__ == "__main__":
