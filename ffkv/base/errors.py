@@ -11,6 +11,14 @@ class ComputationError(RuntimeError):
     """A computation on valid input failed. The command exits with 1."""
 
 
+class Stop(Exception):
+    """Raise it in a callback to end the run with its result so far. Its text, if any, joins the `stop_reason`."""
+
+    @property
+    def reason(self) -> str:
+        return ": ".join(filter(None, ["stopped by the callback", str(self)]))
+
+
 class FreeFemError(ComputationError):
     """FreeFem++ stopped with an error of its own."""
 

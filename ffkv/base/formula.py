@@ -39,7 +39,9 @@ _SPELLINGS = {
     **{"^": "**", "−": "-", "–": "-", "·": "*", "⋅": "*", "×": "*", "π": "pi", "≤": "<=", "≥": ">=", "ln": "log"},
     **{"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"},
 }
-_TOKEN = re.compile(r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|[A-Za-z_][A-Za-z_0-9]*|\*\*|[<>]=|\S")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|[A-Za-z_][A-Za-z_0-9]*|\*\*|[<>]=|\S"
+)
 _CONTENT = "may hold only numbers, variables, + - * / ^, < and >, round brackets and functions"
 _TOO_DEEP = f"the formula is nested too deep; the limit is {limits.FORMULA_DEPTH} levels of brackets or operations"
 

@@ -21,6 +21,7 @@ _INCH = Fraction(254, 10_000)
 LENGTHS = _prefixed("m", c=-2, d=-1) | {"in": _INCH, "ft": 12 * _INCH, "mil": _INCH / 1000}
 VOLTAGES = _prefixed("V")
 CURRENTS = _prefixed("A")
+_POWERS = _prefixed("W")
 
 _NONE = {"", "-", "–", "—", "1", "a.u.", "a. u.", "arb."}
 _WORDS = {"kilo": "k", "deci": "d", "centi": "c", "milli": "m", "micro": "µ", "nano": "n", "u": "µ", "": ""}
@@ -52,8 +53,19 @@ def split_gradient(unit: str) -> tuple[str, str] | None:
     return (symbol(parts[1] or ""), symbol(parts[2])) if parts else None
 
 
+def heat_flux(unit: str) -> Fraction | None:
+    """The W/m² in "kW/m²", "W/cm^2" or "W m-2". None for any other kind of unit."""
+    unit = unicodedata.normalize("NFKC", unit).replace("−", "-").replace("μ", "µ")
+    parts = re.fullmatch(r"(\w?)[Ww](?: ?/ ?(\w+?)(?:\^|\*\*)?2|[ *·⋅.](\w+?)(?:\^|\*\*)?-2)", unit)
+    if parts is None:
+        return None
+    power, length = _POWERS.get(parts[1].replace("K", "k") + "W"), LENGTHS.get(symbol(parts[2] or parts[3]))
+    return power / length**2 if power and length else None
+
+
 def is_known(unit: str) -> bool:
-    return all(part.casefold() in _SPELLINGS for part in split_gradient(unit) or [unit])
+    parts = split_gradient(unit) or [unit]
+    return heat_flux(unit) is not None or all(part.casefold() in _SPELLINGS for part in parts)
 
 
 def ratio(unit: str, target: str, sizes: Sizes, place: str) -> Fraction:

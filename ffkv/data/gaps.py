@@ -3,10 +3,11 @@
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from ffkv.base.arrays import Floats
+from ffkv.base.arrays import Bools, Floats
 from ffkv.geometry.plane import polygons
 
 _CUBIC_FROM = 4  # known values
+_MOST_STRAY = 0.1  # of the rows; more lone gaps are a pattern, such as a reading at every other point
 
 
 def bridged(points: Floats, values: Floats) -> Floats:
@@ -25,7 +26,14 @@ def bridged(points: Floats, values: Floats) -> Floats:
     return whole
 
 
-def runs(flags: np.ndarray) -> list[tuple[int, int]]:
+def strays(lacks: Bools) -> Bools:
+    """The gaps of one or two rows round a closed boundary, if they are few."""
+    in_three = lacks & np.roll(lacks, 1) & np.roll(lacks, -1)
+    short = lacks & ~(in_three | np.roll(in_three, 1) | np.roll(in_three, -1))
+    return short & (short.sum() <= max(1, _MOST_STRAY * len(lacks)))
+
+
+def runs(flags: Bools) -> list[tuple[int, int]]:
     """The first index, and the one after the last, of each run of true flags."""
     edges = np.flatnonzero(np.diff(flags.astype(int), prepend=0, append=0))
     return [(int(first), int(end)) for first, end in edges.reshape(-1, 2)]

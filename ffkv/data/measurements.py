@@ -6,13 +6,15 @@ import pandas as pd
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.values import storable
+from ffkv.data import gaps
+from ffkv.data.heat import Heat
 
 
 @storable
 @dataclass(frozen=True, eq=False)
 class Measurements:
     points: Floats  # (sensors, 2), anticlockwise, the first not repeated
-    f: Floats  # (sensors, pairs)
+    f: Floats  # (sensors, pairs); NaN where it was not measured, which f and g never both are
     g: Floats  # (sensors, pairs), along the outward normal
     f_std: Floats | None = None  # known noise deviations, shaped like f and g
     g_std: Floats | None = None
@@ -21,10 +23,21 @@ class Measurements:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     rows: Ints | None = None  # each sensor's row in its table, from 1 under the header
+    heat: Heat | None = None  # how f and g came from temperatures and heat fluxes
 
     @property
     def pairs(self) -> int:
         return self.f.shape[1]
+
+    @property
+    def fits_ambient(self) -> bool:
+        return self.heat is not None and self.heat.is_fitted
+
+    @property
+    def inputs(self) -> Floats:
+        """The voltages that count towards identifying the answer. A fitted ambient temperature uses up one pair."""
+        f = gaps.bridged(self.points, self.f)
+        return f[:, 1:] - f[:, :1] if self.fits_ambient else f
 
     def to_frame(self) -> pd.DataFrame:
         columns = {"x": self.points[:, 0], "y": self.points[:, 1]}

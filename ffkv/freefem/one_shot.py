@@ -38,12 +38,19 @@ class OneShot(Runner):
     def execute(self, config: dict[str, Any] | None = None, *args: Any, **options: Any) -> dict[str, Any]:
         """As pyfreefem's, whose default `config` is shared by all calls and would carry one's values into the next."""
         self.macro_files = list(dict.fromkeys(self.macro_files))
-        with self._writing():
+        lasting = dict(self.config)
+        try:
             return super().execute(dict(config or {}), *args, **options)
+        finally:
+            self.config.clear()
+            self.config.update(lasting)
+
+    def _write_edp_file(self, config: dict[str, Any]) -> str:
+        with self._writing():
+            return super()._write_edp_file(config)
 
     def parse(self, config: dict[str, Any]) -> str:
         config.update(_FOLDERS)
-        self.config.clear()
         return super().parse(config)
 
     def cmd(

@@ -26,6 +26,18 @@ def restored(snapshot: Snapshot, shared: Mapping[str, object]) -> Any:
     return rebuild(json.loads(snapshot["description"].tobytes()), "progress", snapshot, shared)
 
 
+class Iterate(dict[str, float]):
+    """A row of the history, as a callback gets it. `boundary` has the x, y and alpha of that iteration."""
+
+    boundary: pd.DataFrame
+
+    @classmethod
+    def of(cls, row: Row, boundary: pd.DataFrame) -> "Iterate":
+        iterate = cls(row)
+        iterate.boundary = boundary
+        return iterate
+
+
 @dataclass(frozen=True)
 class Outcome:
     """A method's answer, in the data's units."""

@@ -1,5 +1,7 @@
 """The fluxes that given voltages drive through the outer boundary, as moments against test functions."""
 
+import numpy as np
+
 from ffkv.base.arrays import Floats
 from ffkv.geometry.plane import polygons
 from ffkv.models.response import Body, InnerBoundary, ResponseModel
@@ -18,6 +20,10 @@ class FluxModel(ResponseModel):
 
     def __init__(self) -> None:
         super().__init__("flux_worker.edp.j2")
+
+    def sensitivities(self, body: Body, *more: Floats) -> Floats:
+        """Of each input's state, or of each row of weights that combines those."""
+        return super().sensitivities(body, *(more or [np.eye(len(body.outer[1]))]))
 
     def moments(self, mesh: FluxMesh, holes: tuple[InnerBoundary, ...]) -> tuple[Floats, Body]:
         """(input, test function), and the body to ask for their derivatives."""

@@ -68,11 +68,11 @@ class ResponseModel:
         self._solved = body
         return np.array(answer)
 
-    def sensitivities(self, body: Body) -> Floats:
+    def sensitivities(self, body: Body, *more: Floats) -> Floats:
         """(state, partner, nodal value): the derivatives by each vertex's move out of the hole, then by its log α."""
         (hole,) = body.holes
         # FreeFem++'s normal points into the hole, which turns the signs of both the curvature and the move.
-        answer = self._ask_about(body, "sensitivities", -hole.curvature)
+        answer = self._ask_about(body, "sensitivities", -hole.curvature, *more)
         rows = [row.reshape(-1, 2 * len(hole.points)) for row in answer]
         derivatives = np.empty((len(rows), *rows[0].shape))
         for state, row in enumerate(rows):

@@ -15,7 +15,7 @@ from ffkv.settings import Settings
 from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import Series
-from tests.support import specimens
+from tests.support import partial, specimens
 from tests.support.inversions import rig_data
 
 SERIES = Series(np.array([0.1 - 0.05j, 0.55, 0.08j, 0.06, -0.04 + 0.02j]), np.array([0.5, 0.3, -0.2, 0.1, 0.2]))
@@ -65,6 +65,17 @@ def test_fluxes(fluxes):
 @pytest.mark.parametrize("part", ["gain", "size"])
 def test_fluxes_by_the_instrument(fluxes, part):
     assert gap(point_of(fluxes), 1e-4, part) < 1e-6
+
+
+@pytest.mark.parametrize("lacking", "fg")
+def test_the_gradient_with_half_of_the_boundary_measured(lacking):
+    """Open voltages are projected out, which keeps the cost's gradient but not the Jacobian."""
+    data = read_measurements(partial.measured("kite", lacking, pairs=3, level=0.05)[0])
+    with closing(FluxExperiment(data, SETTINGS)) as experiment:
+        point = point_of(experiment.problem()[0])
+        change = 1e-3 * random_change(point, "shape1.re", "shape1.im", "shape1.log_alpha", "gain")
+        ahead, behind = (np.sum(point.moved(point.vector + sign * change).residual ** 2) for sign in (1, -1))
+        assert 4 * point.residual @ point.jacobian @ change == pytest.approx(ahead - behind, rel=0.02)
 
 
 def test_electrode_readings_by_the_hole(rig):

@@ -70,7 +70,7 @@ def finish(method, rows):
 
 def run(data, changes, engine="python"):
     if engine == "native":
-        rows, outcome, reason = run_native(data, settings(changes), lambda *_: None)
+        rows, outcome, reason = run_native(data, settings(changes), lambda _: None)
         return Run(pd.DataFrame(rows).drop(columns="seconds"), outcome, reason)
     with contextlib.closing(PaperMethod(data, settings(changes))) as method:
         return finish(method, [method.start()])

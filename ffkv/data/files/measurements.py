@@ -9,43 +9,72 @@ from numpy.typing import NDArray
 from ffkv.base import limits, units
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.errors import InputError
+from ffkv.data import gaps
+from ffkv.data.files import unmeasured
 from ffkv.data.files.curves import ordered_rows
 from ffkv.data.files.table import Table, TableSource, read_table
+from ffkv.data.files.thermal import Thermal
 from ffkv.data.flux_sign import power_signs
+from ffkv.data.heat import Heat
 from ffkv.data.measurements import Measurements
 from ffkv.geometry.plane import ordering, polygons
 from ffkv.geometry.plane.rounding import steadied
 
 _NAMES = re.compile(r"[xy]|[fg](\d*)(?:std)?", re.ASCII)
 _CONVENTION = "By the sign convention, g is the derivative of the voltage along the outward normal"
+_HEAT_CONVENTION = "Check --ambient. By the sign convention, g is the heat that flows into the body"
 
 
-def read_measurements(source: TableSource, *, flip_flux: bool = False) -> Measurements:
+def read_measurements(source: TableSource, *, flip_flux: bool = False, thermal: Thermal | None = None) -> Measurements:
     """Every form of a table gives the same arrays: its points are put in a canonical order."""
     table = read_table(source, _NAMES, "x,y,f1,g1,f2,g2 (electrode readings need --electrodes)")
     pairs = _pair_labels(table)
-    columns = table.read(list(table.columns), limits.POINTS)
-    length_unit, voltage_unit, notes = _convert_units(table, columns, pairs)
+    columns = table.read(
+        list(table.columns), limits.POINTS, optional=[name for name in table.columns if name[0] in "fg"]
+    )
+    unmeasured.check_cells(table, columns, pairs)
+    notes: list[str] = []
+    if thermal is None:
+        heat, (length_unit, voltage_unit) = None, _convert_units(table, columns, pairs, notes)
+    else:
+        (length_unit, heat), voltage_unit = thermal.to_gradients(table, columns, notes), "K"
     points = np.column_stack([columns["x"], columns["y"]])
     if not any(values.any() for values in columns.values()):
         raise InputError(f"{table.source}: the data are all zero")
     for name, values in columns.items():
         if name.endswith("std") and (values < 0).any():
-            raise InputError(f"{table.place(int(values.argmin()), name)}: a standard deviation cannot be negative")
+            raise InputError(f"{table.place(int(np.nanargmin(values)), name)}: a standard deviation cannot be negative")
     rows = ordered_rows(table, points, _merge_repeats(table, points, columns, notes), limits.FEWEST_POINTS)
     points = steadied(points[rows])
+    notes += unmeasured.stray_notes(table, columns, pairs, rows)
     doubts = _check_gaps(table, points, rows) + _check_jags(points)
 
     def stacked(pattern: str) -> Floats:
         return np.column_stack([columns[pattern.format(pair)][rows] for pair in pairs])
 
     f, g = stacked("f{}"), (-1 if flip_flux else 1) * stacked("g{}") + 0.0
+    if thermal is not None and heat is not None:
+        heat = thermal.with_ambient(heat, table, points, f, g)
+        f = f - heat.ambient
     _check_zeros(table, pairs, f, g)
-    doubts += _check_signs(table, pairs, *power_signs(points, f, g), flip_flux)
+    doubts += _check_signs(table, pairs, *_signs(points, f, g, heat), flip_flux, heat)
     f_std, g_std = (stacked(letter + "{}std") if f"{letter}{pairs[0]}std" in columns else None for letter in "fg")
     return Measurements(
-        points, f, g, f_std, g_std, length_unit, voltage_unit, (*notes, *doubts), tuple(doubts), rows + 1
+        points, f, g, f_std, g_std, length_unit, voltage_unit, (*notes, *doubts), tuple(doubts), rows + 1, heat
     )
+
+
+def _signs(points: Floats, f: Floats, g: Floats, heat: Heat | None) -> tuple[Ints, Floats]:
+    """Those of `power_signs`, and 0 for a pair that cannot show its own."""
+    if heat is not None and heat.is_fitted:  # a difference of pairs is a pair, whatever the ambient
+        f, g = (values - values.mean(axis=1, keepdims=True) for values in (f, g))
+    signs, sizes = np.zeros(f.shape[1], dtype=int), np.zeros(f.shape[1])
+    lacks = np.isnan(f + g)
+    for pair in np.flatnonzero([(column == gaps.strays(column)).all() for column in lacks.T]):
+        rows = ~lacks[:, pair]  # the power through a part of the boundary may have either sign
+        if f[rows, pair].any():
+            (signs[pair],), (sizes[pair],) = power_signs(points[rows], f[rows, pair, None], g[rows, pair, None])
+    return signs, sizes
 
 
 def _pair_labels(table: Table) -> list[str]:
@@ -74,7 +103,7 @@ def _pair_labels(table: Table) -> list[str]:
     return pairs
 
 
-def _convert_units(table: Table, columns: dict[str, Floats], pairs: list[str]) -> tuple[str, str, list[str]]:
+def _convert_units(table: Table, columns: dict[str, Floats], pairs: list[str], notes: list[str]) -> tuple[str, str]:
     """Brings `columns` to x's length unit and the first f's voltage unit."""
     lengths, voltages = {name: table.columns[name].unit for name in "xy"}, {}
     for name in (f"{letter}{pair}{tail}" for tail in ("", "std") for letter in "fg" for pair in pairs):
@@ -91,15 +120,17 @@ def _convert_units(table: Table, columns: dict[str, Floats], pairs: list[str]) -
         columns[name] = units.converted(
             columns[name], length_ratio if name in "xy" else voltage_ratios[name] / length_ratio
         )
-    notes = [
+    notes += [
         f"Column {name} has no unit; it was taken to be in {unit}, like the other columns."
         for name, unit in (("x", length_unit), (f"f{pairs[0]}", voltage_unit))
         if unit and not table.columns[name].unit
     ]
-    return length_unit, voltage_unit, notes
+    return length_unit, voltage_unit
 
 
 def _flux_unit(unit: str, place: str) -> tuple[str, str]:
+    if units.heat_flux(unit):
+        raise InputError(f"{place}: {unit!r} is a heat flux, so give the body's conductivity with --conductivity")
     parts = units.split_gradient(unit) if unit else ("", "")
     if parts is None or parts[0] in units.CURRENTS:
         raise InputError(
@@ -117,8 +148,9 @@ def _merge_repeats(table: Table, points: Floats, columns: dict[str, Floats], not
         return rows
     differs = np.zeros(len(points), dtype=bool)
     for name in columns.keys() - {"x", "y"}:
-        size = max(np.abs(values).max() for other, values in columns.items() if other[1:] == name[1:])
+        size = max(np.nanmax(np.abs(values)) for other, values in columns.items() if other[1:] == name[1:])
         differs |= np.abs(columns[name] - columns[name][first]) > 1e-6 * size
+        differs |= np.isnan(columns[name]) != np.isnan(columns[name][first])
     visits = np.bincount(first, weights=first != np.roll(first, 1))
     if len(clashes := np.flatnonzero(differs & (visits[first] > 1))):
         raise InputError(
@@ -127,7 +159,10 @@ def _merge_repeats(table: Table, points: Floats, columns: dict[str, Floats], not
         )
     if len(repeated := np.unique(first[differs])):
         for name in columns.keys() - {"x", "y"}:
-            columns[name][repeated] = np.bincount(first, columns[name])[repeated] / np.bincount(first)[repeated]
+            sums, counts = (
+                np.bincount(first, each) for each in (np.nan_to_num(columns[name]), ~np.isnan(columns[name]))
+            )
+            columns[name][repeated] = sums[repeated] / np.where(counts, counts, np.nan)[repeated]
         notes.append(
             f"{len(repeated)} point(s), the first in row {table.row(repeated[0])}, are listed again with other values; "
             "the mean was used."
@@ -164,20 +199,23 @@ def _check_jags(points: Floats) -> list[str]:
 def _check_zeros(table: Table, pairs: list[str], f: Floats, g: Floats) -> None:
     tiny = 1 / limits.MAGNITUDE
     for pair, voltages, fluxes in zip(pairs, f.T, g.T, strict=True):
-        size = np.abs(voltages).max()
+        size, spread = np.nanmax(np.abs(voltages)), np.nanmax(voltages) - np.nanmin(voltages)
         if size < tiny:
             raise InputError(
                 f"{table.source}, column {table.columns[f'f{pair}'].text}: the voltages are all zero, "
                 "so the pair holds no information"
             )
-        if np.abs(fluxes).max() < tiny and np.ptp(voltages) > 0.2 * size:  # a constant f may well drive no flux
+        # A constant f may well drive no flux, and a part of the boundary may be insulated.
+        if np.abs(fluxes).max() < tiny and spread > 0.2 * size:
             raise InputError(
                 f"{table.source}, column {table.columns[f'g{pair}'].text}: the fluxes are all zero, "
                 "which no body gives when the voltage varies"
             )
 
 
-def _check_signs(table: Table, pairs: list[str], signs: Ints, sizes: Floats, flipped: bool) -> list[str]:
+def _check_signs(
+    table: Table, pairs: list[str], signs: Ints, sizes: Floats, flipped: bool, heat: Heat | None
+) -> list[str]:
     def named(chosen: NDArray[np.bool]) -> str:
         names = [f"g{pairs[index]}" for index in np.flatnonzero(chosen)]
         return f"column{'s' * (len(names) > 1)} {', '.join(names[:10])}{', …' * (len(names) > 10)}"
@@ -193,7 +231,8 @@ def _check_signs(table: Table, pairs: list[str], signs: Ints, sizes: Floats, fli
         advice = "The file has that sign already: leave out --flip-flux"
     else:
         advice = "If yours is along the inward normal, give --flip-flux (in Python, flip_flux=True)"
+    convention = _CONVENTION if heat is None else _HEAT_CONVENTION
     raise InputError(
         f"{table.source}, {named(inward)}: the fluxes have the inward sign{' once flipped' * flipped} "
-        f"(∫ f g < 0, which no passive body gives). {_CONVENTION}. {advice}"
+        f"(∫ f g < 0, which no passive body gives). {convention}. {advice}"
     )

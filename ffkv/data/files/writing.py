@@ -59,6 +59,10 @@ def measurement_table(data: Measurements) -> pd.DataFrame:
     for letter, deviations in (("f", data.f_std), ("g", data.g_std)):
         if deviations is not None:
             columns |= {f"{letter}{pair}_std": pd.Series(column) for pair, column in enumerate(deviations.T, 1)}
+    if heat := data.heat:
+        units |= {"f": heat.unit, "g": "W/m²"}
+        columns |= {name: values * heat.watts for name, values in columns.items() if name[0] == "g"}
+        columns |= {f"f{pair}": columns[f"f{pair}"] + heat.ambient for pair in range(1, data.pairs + 1)}
     return pd.DataFrame({f"{name} [{unit}]" if (unit := units[name[0]]) else name: columns[name] for name in columns})
 
 

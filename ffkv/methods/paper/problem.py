@@ -62,6 +62,8 @@ class Problem:
     def build(cls, data: Data, settings: Settings) -> "Problem":
         if not isinstance(data, Measurements):
             raise InputError("the paper's method needs voltages and fluxes; use gauss-newton for electrode readings")
+        if data.fits_ambient:
+            raise InputError("only gauss-newton fits the ambient temperature; give --ambient, or use that method")
         paper, frame = settings.paper, Frame.around(data.points)
         boundary = OuterBoundary(frame.inward(data.points))
         spacing = min(paper.h, boundary.length / paper.nodes)
@@ -108,7 +110,7 @@ class Problem:
             clearance=min(paper.clearance, 0.9 * polygons.clearance(curve, outer)),
             least_area=min(math.pi * paper.min_radius**2, 0.5 * polygons.signed_area(curve)),
             spacing=round(spacing, _DIGITS),
-            warnings=identifiability_warnings(data.f, settings.hold) + _partial_warnings(data),
+            warnings=identifiability_warnings(data.inputs, settings.hold) + _partial_warnings(data),
         )
 
     @property

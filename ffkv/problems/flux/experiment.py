@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ffkv.base.arrays import Floats
 from ffkv.data.identifiability import has_positive_combination, identifiability_warnings
 from ffkv.data.measurements import Measurements
+from ffkv.inverse import optimiser
 from ffkv.inverse.state import State
 from ffkv.problems import base
 from ffkv.problems.base import FitReport
 from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
-from ffkv.problems.flux import faults
-from ffkv.problems.flux.pairs import SEEN
-from ffkv.problems.flux.problem import FluxProblem
+from ffkv.problems.flux import comparison, faults
+from ffkv.problems.flux.pairs import Pairs
+from ffkv.problems.flux.problem import AMBIENT, FluxProblem
 from ffkv.problems.flux.setup import Setup
 from ffkv.settings import Settings
 
@@ -26,13 +26,14 @@ _CAUSES = (
 )
 _PATTERN = 0.25  # the likeness of neighbouring residuals, beyond chance, that noise does not have
 _CHANCE = 3  # deviations
+_BLIND = 0.15  # of the outer boundary: about the longest stretch that its two ends still see under
 
 
 class FluxExperiment:
     def __init__(self, data: Measurements, settings: Settings) -> None:
         self._setup = setup = Setup(data, settings.gauss_newton)
         self.frame, self.outer, self.tally = setup.frame, setup.outer, setup.tally
-        self.tells_the_size, self.sensor_gap = has_positive_combination(data.f), setup.outer.length / len(data.f)
+        self.tells_the_size, self.sensor_gap = has_positive_combination(data.inputs), _sensor_gap(setup)
         self.shared: dict[str, object] = {"setup": setup}
         self._hold = settings.hold
 
@@ -43,7 +44,8 @@ class FluxExperiment:
                 problem.without(stuck, "that are the same for every input, as a dead or stuck sensor's are") or problem
             )
         pairs = problem.pairs
-        if not len(self.outer.corners) and len(wrong := faults.wrong_voltages(pairs.sensors, pairs.f, pairs.f_modes)):
+        is_smooth = not (len(self.outer.corners) or pairs.has_open_voltages)
+        if is_smooth and len(wrong := faults.wrong_voltages(pairs.sensors, pairs.f, pairs.f_modes)):
             problem = problem.without(wrong, "of a voltage far off those beside it") or problem
         return problem, None
 
@@ -53,52 +55,44 @@ class FluxExperiment:
         # Few sensors give only a rough upper bound on the noise.
         fit: dict[str, Any] = {"misfit_ratio": float(np.sqrt(state.misfit))} if pairs.noise.is_known else {}
         fit["gain"] = float(np.exp(point.nuisance[0]))
-        findings = [Finding(DOUBTFUL, text) for text in identifiability_warnings(pairs.data.f, self._hold)]
+        inputs = replace(pairs.data, heat=self._setup.data.heat).inputs
+        findings = [Finding(DOUBTFUL, text) for text in identifiability_warnings(inputs, self._hold)]
+        summary = {"fit": fit} | self._heat(state)
+        findings += self._blind_side(pairs)
         if not solved:
-            return FitReport({}, {"fit": fit}, findings, self._assumptions(), None)
-        series = problem.observation.linearise(point.shapes, point.nuisance)
-        shown = pairs.window[:, 0] > SEEN  # at a corner the flux has no value to compare
-        units = pairs.flux_units / pairs.window[shown]
-        fitted, measured = problem.basis[shown] @ series.values.T * units, pairs.data.g[shown]
-        noise = pairs.g_std[shown] * units * np.sqrt(np.clip(state.misfit, pairs.noise.least_misfit, 1))
-        std = np.hypot(noise, problem.whitening.mesh_std * units)
-        table = pd.DataFrame(
-            {
-                "pair": np.repeat(np.arange(pairs.data.pairs) + 1, len(measured)),
-                "arc": np.tile(pairs.arcs[shown] * self.frame.radius, pairs.data.pairs),
-                "measured": measured.T.ravel(),
-                "fitted": fitted.T.ravel(),
-                "residual": (measured - fitted).T.ravel(),
-                "std": std.T.ravel(),
-            }
-        )
-        fit |= {
-            "relative_residual": float(np.linalg.norm(measured - fitted) / (np.linalg.norm(measured) + 1e-300)),
-            "noise_std": np.sqrt(np.mean(noise**2, axis=0)).tolist(),
-        }
+            return FitReport({}, summary, findings, self._assumptions(), None)
+        series, mixture = problem.observation.mixed(point.shapes, point.nuisance)
+        scale = np.sqrt(np.clip(state.misfit, pairs.noise.least_misfit, 1))
+        fluxes = comparison.of_fluxes(problem, series.values, scale)
+        compared = {"fit": fluxes}
+        if pairs.has_open_voltages:
+            compared["voltage_fit"] = comparison.of_voltages(problem, mixture, point.nuisance, scale)
+        fit["relative_residual"] = max(each.relative_residual for each in compared.values())
+        fit["noise_std"] = np.sqrt(np.nanmean(fluxes.noise**2, axis=0)).tolist()
         if state.end:  # a fit that was cut short says nothing of the data
-            missed, size = (float(np.sum((each / units) ** 2)) for each in (measured - fitted, measured))
-            scaled = np.sqrt(missed / max(size, len(units)))  # a constant voltage may drive no flux at all
-            findings += self._judged(state, (measured - fitted) / std, float(scaled), fit["gain"])
+            findings += self._judged(state, max(compared.values(), key=lambda each: each.scaled_residual), fit["gain"])
         mesh = series.fields()
         fields = {name: values * volts for (name, values), volts in zip(mesh.fields.items(), pairs.volts, strict=True)}
-        tables = {"fit": table} | ({"suspects": self._suspects(problem)} if problem.left_out else {})
-        return FitReport(tables, {"fit": fit}, findings, self._assumptions(), replace(mesh, fields=fields))
+        tables = {name: each.table(self.frame.radius) for name, each in compared.items()}
+        tables |= {"suspects": self._suspects(problem)} if problem.left_out else {}
+        return FitReport(tables, summary, findings, self._assumptions(), replace(mesh, fields=fields))
 
     def close(self) -> None:
         self._setup.model.close()
 
-    def _judged(self, state: State[Any], residual: Floats, relative: float, gain: float) -> Iterator[Finding]:
+    def _judged(self, state: State[Any], compared: comparison.Comparison, gain: float) -> Iterator[Finding]:
+        residual, relative, what = compared.in_deviations, compared.scaled_residual, compared.name
         ratio, is_known = np.sqrt(state.misfit), state.point.problem.noise.is_known
-        likeness = np.sum(residual * np.roll(residual, 1, axis=0)) / max(float(np.sum(residual**2)), residual.size / 2)
+        count = np.count_nonzero(~np.isnan(compared.measured))
+        likeness = np.sum(residual * np.roll(residual, 1, axis=0)) / max(float(np.sum(residual**2)), count / 2)
         if ratio > base.POOR_FIT * (1 if is_known else 2):
             why = f"The fit is far worse than the noise explains: its misfit is {ratio:.3g} times the noise."
             yield Finding(UNEXPLAINED, f"{why} {_CAUSES}")
         elif relative > base.POOR_RESIDUAL:
-            yield Finding(UNEXPLAINED, f"The fit misses the fluxes by {relative:.0%}. {_CAUSES}")
-        elif not is_known and likeness > _PATTERN + _CHANCE / np.sqrt(residual.size):
+            yield Finding(UNEXPLAINED, f"The fit misses the {what} by {relative:.0%}. {_CAUSES}")
+        elif not is_known and likeness > _PATTERN + _CHANCE / np.sqrt(count):
             yield Finding(
-                UNEXPLAINED, f"The fit misses the fluxes by {relative:.2%}, in a pattern that no noise has. {_CAUSES}"
+                UNEXPLAINED, f"The fit misses the {what} by {relative:.2%}, in a pattern that no noise has. {_CAUSES}"
             )
         elif is_known and ratio > base.DOUBTFUL_FIT:
             yield Finding(
@@ -106,7 +100,7 @@ class FluxExperiment:
                 f"The misfit is {ratio:.2f} times the noise, so the model lacks something. {_CAUSES}",
             )
         elif relative > base.DOUBTFUL_RESIDUAL:
-            yield Finding(DOUBTFUL, f"The fit misses the fluxes by {relative:.0%}. So much noise can hide a fault.")
+            yield Finding(DOUBTFUL, f"The fit misses the {what} by {relative:.0%}. So much noise can hide a fault.")
         if abs(np.log(gain)) > base.OFF_TOLERANCE * self._setup.settings.conductivity_tolerance:
             yield Finding(
                 DOUBTFUL,
@@ -114,8 +108,36 @@ class FluxExperiment:
                 "conductivity by which they were divided and their unit, or state --conductivity-tolerance.",
             )
 
+    def _heat(self, state: State[Any]) -> dict[str, Any]:
+        """What the fit makes of the conductivity and the ambient temperature, each with its deviation."""
+        if (heat := self._setup.data.heat) is None:
+            return {}
+        point, stds = state.point, np.sqrt(np.abs(np.diag(optimiser.posterior(state).covariance())))
+        conductivity = heat.conductivity * np.exp(point.nuisance[0])
+        found = {"conductivity": conductivity, "conductivity_std": conductivity * stds[point.names.index("gain")]}
+        if heat.is_fitted:
+            at, swing = point.names.index(AMBIENT), self._setup.swing
+            found |= {"ambient": heat.ambient + swing * point.vector[at], "ambient_std": swing * stds[at]}
+        return {"heat": found}
+
+    def _blind_side(self, pairs: Pairs) -> Iterator[Finding]:
+        read = pairs.arcs[(pairs.has_f & pairs.has_g).any(axis=1)]
+        gaps = np.diff(read, append=read[0] + self.outer.length)
+        if len(read) < len(pairs.arcs) and (share := gaps.max() / self.outer.length) > _BLIND:
+            yield Finding(
+                DOUBTFUL,
+                f"No point has both its voltage and its flux on {share:.0%} of the outer boundary. The wall there is "
+                "mostly a smooth continuation, and a pit in it can be missed or deeper than the interval allows.",
+            )
+
     def _assumptions(self) -> list[str]:
         percent = f"{self._setup.settings.conductivity_tolerance * 100:.3g}%"
+        if heat := self._setup.data.heat:
+            return [
+                "The body is a slice: it and the heating are the same all along its height, and have become steady.",
+                f"The conductivity is uniform, and within {percent} of {heat.conductivity:g} W/(m K).",
+                f"The hole has one ambient temperature in all pairs{'' if heat.is_fitted else f', {heat.ambient:g}'}.",
+            ]
         return [
             "The body is a slice: it and the applied voltages are the same all along its height.",
             f"The conductivity is uniform, and within {percent} of the one by which the fluxes were divided.",
@@ -126,3 +148,9 @@ class FluxExperiment:
         out, setup = list(problem.left_out), self._setup
         x, y = setup.data.points[out].T
         return pd.DataFrame({"row": setup.rows[out], "arc": self.outer.arcs[out] * self.frame.radius, "x": x, "y": y})
+
+
+def _sensor_gap(setup: Setup) -> float:
+    """The mean distance between sensors. Of those that read both values, a stretch without any does not count."""
+    read = setup.outer.arcs[~np.isnan(setup.data.f + setup.data.g).all(axis=1)]
+    return setup.outer.length / len(read) if len(read) == len(setup.rows) else float(np.median(np.diff(read)))

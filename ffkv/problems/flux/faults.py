@@ -17,6 +17,9 @@ _ROUGH = 0.02  # relative: voltages that a smooth series follows no better have 
 
 def stuck(values: Floats) -> Ints:
     """Those that read the same whatever the input, unlike their neighbours."""
+    if np.isnan(values).any():
+        read = np.flatnonzero(~np.isnan(values).any(axis=1))
+        return read[stuck(values[read])] if len(read) else read
     spreads = np.ptp(values, axis=1)
     if values.shape[1] < _FEWEST_PAIRS:
         spreads = np.abs(values).max(axis=1)

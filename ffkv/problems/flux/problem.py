@@ -7,7 +7,7 @@ need no quadrature, and a pair has no more residuals than its sensors can carry.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,29 +24,19 @@ from ffkv.problems.flux.noise import MOST_MODES
 from ffkv.problems.flux.observation import FluxObservation
 from ffkv.problems.flux.pairs import Pairs
 from ffkv.problems.flux.setup import Setup
+from ffkv.problems.flux.voltages import GivenVoltages, OpenVoltages, Voltages
+from ffkv.problems.flux.whitening import Whitening
 from ffkv.shapes.base import Shape
 
 _FEWEST_NODES, _MOST_NODES = 24, 800
 _NODES_A_MODE = 2.5
 _RAPID_INPUT = 5  # the frequency past which the mesh shrinks with the input's wave
-# P2's error in a term of the flux, measured against closed forms. With h the edge and k the term's frequency, it is
-_OWN_WAVE, _OWN_SHAPE = 3e-3, 0.03  # times (hk)⁴ and h², of the term itself;
-_SPREAD = 0.1  # of the norm of those, in every term;
-_HOLE_SHAPE, _INPUT_WAVE = 0.005, 0.004  # and times the hole's h², and h⁴k², whatever the term's size.
-_LEAK = 0.5  # of what the coarse mesh's series cannot hold, which leaks into it under uneven weights
+AMBIENT = "ambient"  # its departure from the first guess, in units of `Setup.swing`
+_AMBIENT = 3.0  # its prior deviation, wide enough to leave it to the data
 _TELLING_TAIL = 0.3  # of the noise, in the series' last quarter: what follows it is then too large to drop
 _GROSS, _LEAST_GROSS = 0.015, 0.002  # of a pair's flux, and in the frame: a smaller error is no fault
 _LEAST_SCALE = 0.2  # of a noise estimated from the data, which outliers have inflated
 _MOST_ENTRIES = 2e6  # of the sensors' Jacobian; so many sensors cannot bend the fit one by one, so none is needed
-_LEAST_NOISE = 1e-6  # relative, so that exact data have finite weights
-
-
-class Whitening(NamedTuple):
-    """For each pair: `weights @ series − targets` are independent residuals of unit noise."""
-
-    weights: Floats
-    targets: Floats
-    mesh_std: Floats
 
 
 @storable
@@ -72,13 +62,14 @@ class FluxProblem:
 
     @property
     def nuisance_names(self) -> list[str]:
-        return ["gain", SIZE]
+        return ["gain", SIZE, *([AMBIENT] if self.setup.data.fits_ambient else [])]
 
     def nuisance_prior(self) -> Prior:
         settings = self.pairs.settings
         # The shape's prior alone would draw the gain to wherever the curve is smoothest.
         tolerances = settings.conductivity_tolerance, settings.size_tolerance
-        return Prior.joined(*(Prior.probably_exact(np.zeros(1), tolerance / 2) for tolerance in tolerances))
+        parts = [Prior.probably_exact(np.zeros(1), tolerance / 2) for tolerance in tolerances]
+        return Prior.joined(*parts, *([Prior.plain(np.zeros(1), _AMBIENT)] if AMBIENT in self.nuisance_names else []))
 
     def refined(self, fit: State[Any]) -> "FluxProblem":
         """Under a thin wall the flux has finer terms than the sensors can carry, and those reach them too."""
@@ -95,11 +86,17 @@ class FluxProblem:
         return self if self.fine else replace(self, fine=True)
 
     def residual(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
-        series, (weights, targets, _) = self.observation.linearise(shapes, nuisance), self.whitening
+        series, mixture = self.observation.mixed(shapes, nuisance)
+        weights, targets, _ = self.whitening
+        residuals = mixture.residuals or [w @ v - t for w, v, t in zip(weights, series.values, targets, strict=True)]
+
+        def whitened(derivatives: Floats) -> Floats:
+            return np.concatenate([w @ d for w, d in zip(mixture.projections or weights, derivatives, strict=True)])
+
         return Linearisation(
-            (np.einsum("kij,kj->ki", weights, series.values) - targets).ravel(),
-            by_nodes=lambda: np.concatenate(weights @ series.by_nodes()),
-            by_nuisance=lambda: np.concatenate(weights @ series.by_nuisance()),
+            np.concatenate(residuals),
+            by_nodes=lambda: whitened(series.by_nodes()),
+            by_nuisance=lambda: whitened(series.by_nuisance()),
             fields=series.fields,
         )
 
@@ -117,8 +114,11 @@ class FluxProblem:
         pairs, point = self.pairs, fit.point
         if point.shapes and not self.fine:  # the coarse mesh itself misses the sensors over a pit
             return None
-        series, basis = self.observation.linearise(point.shapes, point.nuisance), self.basis
-        std = np.hypot(pairs.g_std, self.whitening.mesh_std / np.sqrt(max(fit.misfit, point.least_misfit))).T
+        read = np.flatnonzero(pairs.has_g.all(axis=1))
+        if pairs.has_open_voltages or len(read) < limits.FEWEST_POINTS - 2:  # no sensor can be set against the rest
+            return None
+        series, basis, g = self.observation.linearise(point.shapes, point.nuisance), self.basis[read], pairs.g[read]
+        std = np.hypot(pairs.g_std[read], self.whitening.mesh_std / np.sqrt(max(fit.misfit, point.least_misfit))).T
         freedom = np.empty((std.size, 0))
         if std.size * len(point.vector) < _MOST_ENTRIES:
             by_nodes = series.by_nodes() if point.shapes else np.empty((*series.values.shape, 0))
@@ -127,11 +127,12 @@ class FluxProblem:
             )
             freedom = point.freedom(point.by_unknowns(by_nodes, by_nuisance), by_nodes)
         least = np.sqrt(point.least_misfit) * (pairs.settings.noise_std is not None or not pairs.noise.is_known)
-        gaps = series.values @ basis.T - pairs.g.T
+        gaps = series.values @ basis.T - g.T
         found = faults.outlying(gaps / std, freedom, max(least, _LEAST_SCALE * point.least_misfit))
-        is_gross = (np.abs(gaps.T) > _GROSS * np.sqrt(np.mean(pairs.g**2, axis=0)) + _LEAST_GROSS).any(axis=1)
-        found = found[is_gross[found]]
-        if not len(found) and (self.is_poor(fit) or np.sum(gaps**2) > _GROSS**2 * np.sum(pairs.g**2)):
+        is_gross = (np.abs(gaps.T) > _GROSS * np.sqrt(np.mean(g**2, axis=0)) + _LEAST_GROSS).any(axis=1)
+        found = read[found[is_gross[found]]]
+        is_off = self.is_poor(fit) or np.sum(gaps**2) > _GROSS**2 * np.sum(g**2)
+        if not len(found) and is_off and pairs.has_g.all():
             found = faults.unreciprocal(pairs.sensors, pairs.window * pairs.f, pairs.g)
         why = "far off what the other sensors show. A flaw right under a sensor can look the same"
         return self.without(found, why) if len(found) else None
@@ -158,31 +159,13 @@ class FluxProblem:
         nodes = max(for_inputs, _NODES_A_MODE * max(self.modes, pairs.modes) * self.fine)
         arcs = outer.node_arcs(int(np.clip(nodes, _FEWEST_NODES, _MOST_NODES)))
         modes = max(self.modes, pairs.modes) if self.fine else min(pairs.modes, len(arcs) // 2)
-        return FluxObservation(self.setup.model, outer, pairs.voltages, arcs, modes, edge)
+        offsets = self.setup.swing / pairs.volts if AMBIENT in self.nuisance_names else None
+        voltages: Voltages = GivenVoltages(pairs, offsets is not None)
+        if pairs.has_open_voltages:
+            voltages = OpenVoltages(pairs, modes, lambda: self.whitening)
+        return FluxObservation(self.setup.model, outer, voltages, arcs, modes, edge, offsets)
 
     @cached_property
     def whitening(self) -> Whitening:
-        pairs, sensors, modes = self.pairs, self.pairs.sensors, self.observation.modes
-        basis, frequencies = self.basis, pairs.frequencies(modes)
-        series = sensors.series(pairs.g, min(modes, sensors.carried_modes))
-        series = np.pad(series, ((0, len(frequencies) - len(series)), (0, 0)))
-        leftovers = sensors.roughness(pairs.g, modes) * (modes < pairs.modes)
-        f_errors = np.pad(pairs.f_errors, ((0, len(series)), (0, 0)))[: len(series)]
-        parts = []
-        for k, g in enumerate(pairs.g.T):
-            size = np.sqrt(np.mean(g**2))
-            mesh_error = self._mesh_error(series[:, k], frequencies, pairs.input_frequencies[k])
-            voltage_error = f_errors[:, k] * np.maximum(frequencies, min(size, 1))
-            spread = np.maximum(pairs.g_std[:, k], max(_LEAK * leftovers[k], _LEAST_NOISE * max(size, 1)))
-            q, r = np.linalg.qr(basis / spread[:, None])
-            errors = r * np.hypot(mesh_error, voltage_error)
-            root = np.linalg.cholesky(np.eye(len(r)) + errors @ errors.T)
-            mesh_std = np.linalg.norm(mesh_error) / np.sqrt(2)
-            parts.append((np.linalg.solve(root, r), np.linalg.solve(root, q.T @ (g / spread)), mesh_std))
-        return Whitening(*map(np.array, zip(*parts, strict=True)))
-
-    def _mesh_error(self, series: Floats, frequencies: Floats, input_frequency: float) -> Floats:
-        h, hole_spacing = self.observation.edge, self.observation.resolution.spacing
-        error = np.abs(series) * (_OWN_WAVE * (h * frequencies) ** 4 + _OWN_SHAPE * h**2)
-        error += _SPREAD * np.linalg.norm(error) + _HOLE_SHAPE * hole_spacing**2
-        return error + _INPUT_WAVE * h**4 * frequencies**2 * (1 + input_frequency / 2)
+        observation = self.observation
+        return Whitening.of(self.pairs, observation.modes, observation.edge, observation.resolution.spacing)

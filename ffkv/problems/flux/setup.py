@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ffkv.data import gaps
 from ffkv.data.measurements import Measurements
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
@@ -18,11 +19,15 @@ class Setup:
         self.frame = Frame.around(data.points)
         self.outer = OuterBoundary(self.frame.inward(steadied(data.points)))  # a stored run's may not be yet
         self.rows = np.arange(len(data.points)) + 1 if data.rows is None else data.rows
+        self.swing = float(np.sqrt(np.nanmean(data.f**2, axis=0)).max())  # the largest pair's voltage
+        # A few sensors without their voltage are better left out than made unknowns.
+        lacks = np.isnan(data.f).any(axis=1)
+        self._usable = ~lacks | (lacks != gaps.strays(lacks)).any()
         self._pairs: dict[tuple[int, ...], Pairs] = {}
         self.without(())
 
     def without(self, sensors: tuple[int, ...]) -> Pairs:
         if sensors not in self._pairs:
-            kept = ~np.isin(np.arange(len(self.rows)), sensors)
+            kept = self._usable & ~np.isin(np.arange(len(self.rows)), sensors)
             self._pairs[sensors] = Pairs(self.data, self.frame, self.outer, self.settings, kept)
         return self._pairs[sensors]

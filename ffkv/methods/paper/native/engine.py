@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable
 import numpy as np
 import pandas as pd
 
-from ffkv.base.errors import ComputationError, OutOfMemoryError, WorkerLostError
+from ffkv.base.errors import ComputationError, OutOfMemoryError, Stop, WorkerLostError
 from ffkv.data.base import Data
-from ffkv.methods.base import Outcome, Row
+from ffkv.methods.base import Iterate, Outcome, Row
 from ffkv.methods.paper import stopping
 from ffkv.methods.paper.native.script import COLUMNS, native_runner
 from ffkv.methods.paper.problem import Problem
@@ -18,32 +18,44 @@ from ffkv.settings import Settings
 _COUNTS = ("iteration", "remeshes", "solves")
 _BOUNDARY = ["x", "y", "alpha"]
 
-OnRow = Callable[[Row, Callable[[], pd.DataFrame]], None]
+OnRow = Callable[[Row], None]
 Ending = tuple[list[Row], Outcome, str]
 
 
 def run_native(measurements: Data, settings: Settings, on_row: OnRow, watched: bool = False) -> Ending:
     """The history, the answer and why the script stopped. After a lost process, `on_row` may see a row twice.
 
-    It also gets a function for that row's Γ and α, which the script sends only if it is `watched`.
+    If the run is `watched`, each row is an `Iterate`, and `on_row` may raise `Stop`.
     """
     problem = Problem.build(measurements, settings)
-    # A process that is lost while remeshing may have been killed by accident. The second time it is the mesher.
-    ending = _attempt(problem, on_row, watched, last=False) or _attempt(problem, on_row, watched, last=True)
+    rows: list[Row] = []
+    boundary = problem.boundary_table(problem.curve, problem.alpha)
+
+    def report(row: Row, current: pd.DataFrame) -> None:
+        nonlocal boundary
+        rows[int(row["iteration"]) :], boundary = [row], current
+        on_row(Iterate.of(row, current.copy()) if watched else row)
+
+    try:
+        # A process that is lost while remeshing may have been killed by accident. The second time it is the mesher.
+        ending = _attempt(problem, report, watched, last=False) or _attempt(problem, report, watched, last=True)
+    except Stop as stop:
+        return rows, problem.outcome(boundary, rows[-1]["cost"], None, None), stop.reason
     assert ending is not None
-    return ending
+    return rows, *ending
 
 
-def _attempt(problem: Problem, on_row: OnRow, watched: bool, last: bool) -> Ending | None:
+def _attempt(problem: Problem, report: Callable[[Row, pd.DataFrame], None], watched: bool, last: bool) -> tuple[Outcome, str] | None:
     from ffkv.freefem.reporting import Reporting
 
-    rows: list[Row] = []
+    count = 0
 
     def on_line(line: str) -> None:
+        nonlocal count
         if not line.startswith(COLUMNS[0]):
-            numbers = np.array(line.split(","), dtype=float)
-            rows.append(_row(numbers[: len(COLUMNS)].tolist()))
-            on_row(rows[-1], lambda: pd.DataFrame(numbers[len(COLUMNS) :].reshape(-1, 3), columns=_BOUNDARY))
+            numbers, vertices = np.split(np.array(line.split(","), dtype=float), [len(COLUMNS)])
+            count += 1
+            report(_row(numbers.tolist()), pd.DataFrame(vertices.reshape(-1, 3), columns=_BOUNDARY))
 
     with native_runner(Reporting, problem, watched=watched) as runner:
         runner.on_line, mesh = on_line, None
@@ -60,11 +72,10 @@ def _attempt(problem: Problem, on_row: OnRow, watched: bool, last: bool) -> Endi
                 return None
     boundary = pd.DataFrame({name: arrays[name] for name in _BOUNDARY})
     number, cost, *numbers = arrays["ending"].tolist()
-    if (final := _row(numbers))["iteration"] == len(rows):
-        rows.append(final)
-        on_row(final, boundary.copy)
+    if (final := _row(numbers))["iteration"] == count:
+        report(final, boundary)
     reason = stopping.REASONS[int(number)]
-    return rows, problem.outcome(boundary, cost, mesh, reason), reason
+    return problem.outcome(boundary, cost, mesh, reason), reason
 
 
 def _row(numbers: Iterable[float]) -> Row:

@@ -29,7 +29,7 @@ def test_the_engines_give_the_same_mesh_and_states():
 
 
 def test_rows_arrive_while_the_script_runs_and_a_killed_one_is_reported():
-    def kill_at_three(row, _):
+    def kill_at_three(row):
         if row["iteration"] == 3:
             freefems()[0].kill()
 
