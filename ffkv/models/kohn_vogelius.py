@@ -85,6 +85,11 @@ class KohnVogelius:
         """False if meshing failed, which changes nothing."""
         return bool(self._worker.call("remesh")[0][0])
 
+    def boundary(self) -> tuple[Floats, Floats]:
+        """Γ and α."""
+        x, y, alpha = self._worker.call("boundary")
+        return np.column_stack([x, y]), alpha
+
     def save(self) -> dict[str, Floats]:
         """All that `restore` needs to go on bit for bit.
 

@@ -10,7 +10,9 @@ AT_THE_TRUTH = {"truth.x": "0.5*cos(t)", "truth.y": "0.5*sin(t)", "truth.alpha":
 
 
 @pytest.mark.parametrize(
-    "changes", [{}, {"paper.derivative": "boundary", "paper.perimeter": 0.1}, AT_THE_TRUTH], ids=str
+    "changes",
+    [{}, {"paper.derivative": "boundary", "paper.perimeter": 0.1}, AT_THE_TRUTH, {"paper.cost": "tracking"}],
+    ids=str,
 )
 def test_both_derivatives_pass(changes):
     table, passed = check_gradient(paper_job("A3-B3", settings=SMALL | changes))

@@ -93,7 +93,8 @@ class PaperMethod:
         self.stop_reason = None if stop < 0 else stopping.REASONS[stop]
 
     def current(self) -> pd.DataFrame:
-        saved = self._saved()
+        if (saved := self._restored) is None:
+            return self._problem.boundary_table(*self._model.boundary())
         curve = np.column_stack([saved["x"], saved["y"]])[saved["gamma"].astype(int)]
         return self._problem.boundary_table(curve, saved["alpha"])
 

@@ -33,3 +33,7 @@ class Pins:
         patterns, chosen = np.unique(np.hstack([has_f, lacks_g]).T, axis=0, return_inverse=True)
         numbers = chosen.ravel().tolist()
         return cls([gaps.runs(pattern) for pattern in patterns], numbers[: data.pairs], numbers[data.pairs :])
+
+    def is_complete(self, nodes: int) -> bool:
+        """Whether every node has both values of every pair."""
+        return self.stretches == [[], [(0, nodes)]]

@@ -9,7 +9,9 @@ from tests.support import partial, specimens
 from tests.support.inversions import assert_no_answer, assert_wall, says
 
 
-@pytest.mark.parametrize(("name", "lacking", "turn"), [("A3-B3", "g", 0), ("A2-B2", "g", np.pi), ("kite", "f", 1.5)])
+@pytest.mark.parametrize(
+    ("name", "lacking", "turn"), [("A3-B3", "g", 0), ("A2-B2", "g", np.pi / 2), ("kite", "f", 1.5)]
+)
 def test_half_the_boundary_gives_its_own_side_and_bands_for_the_other(name, lacking, turn):
     data, truth = partial.measured(name, lacking, turn=turn)
     result = ffkv.invert(data)

@@ -19,7 +19,7 @@ def test_the_cost_vanishes_at_the_truth_and_the_descent_goes_there(lacking, cost
     assert found.history["cost"].iloc[-1] < 0.01 * found.history["cost"].iloc[0]
     assert partial.error_on_the_measured_side(found.boundary, truth) < 0.5 * accuracy.shape_error(first, truth)
     assert any("not measured" in warning for warning in found.outcome.warnings)
-    exact = run(data, changes | start | {"start.alpha": '1 + 0.5*x*y', "iterations": 0})
+    exact = run(data, changes | start | {"start.alpha": "1 + 0.5*x*y", "iterations": 0})
     assert exact.history["cost"][0] < 1e-3 * found.history["cost"][0]
 
 

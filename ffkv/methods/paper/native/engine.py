@@ -45,7 +45,9 @@ def run_native(measurements: Data, settings: Settings, on_row: OnRow, watched: b
     return rows, *ending
 
 
-def _attempt(problem: Problem, report: Callable[[Row, pd.DataFrame], None], watched: bool, last: bool) -> tuple[Outcome, str] | None:
+def _attempt(
+    problem: Problem, report: Callable[[Row, pd.DataFrame], None], watched: bool, last: bool
+) -> tuple[Outcome, str] | None:
     from ffkv.freefem.reporting import Reporting
 
     count = 0

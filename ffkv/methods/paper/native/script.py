@@ -56,6 +56,8 @@ def check_style(style: str, settings: Settings) -> None:
 
 
 def _script(problem: Problem, style: str, **values: bool) -> str:
+    if style == "textbook" and not problem.pins.is_complete(len(problem.outer)):
+        raise InputError("the textbook script needs the voltage and the flux all round the outer boundary")
     shared = {"search": line_search, "stopping": stopping, "worn": WORN, "columns": COLUMNS}
     return render(_TEMPLATES[style], **shared, **problem.template_values(), **values)
 
