@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import pytest
+import yaml
 
 import ffkv
 from ffkv.base.schema import _keys
@@ -32,6 +33,11 @@ def test_calls_keep_their_parameters(name, parameters):
 @pytest.mark.parametrize(("command", "options"), SURFACE["commands"].items())
 def test_commands_keep_their_options(command, options):
     assert set(options) <= {name for argument in app[command].assemble_argument_collection() for name in argument.names}
+
+
+def test_the_citation_is_of_this_version():
+    citation = yaml.safe_load((Path(__file__).parents[1] / "CITATION.cff").read_text(encoding="utf-8"))
+    assert citation["version"] == ffkv.__version__
 
 
 def test_files_keep_their_keys():

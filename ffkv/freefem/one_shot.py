@@ -28,7 +28,9 @@ _TIMEOUT = 3600.0  # seconds
 
 
 class OneShot(Runner):
-    """A script that includes `lib/exchange.idp.j2`. Change `script` or `timeout`, and `execute` it as often as needed."""
+    """A script that includes `lib/exchange.idp.j2`. Change `script` or `timeout`, and `execute` it at will."""
+
+    macro_files: list[str]
 
     def __init__(self, script: str, installation: Installation, timeout: float = _TIMEOUT) -> None:
         super().__init__(script, installation)

@@ -45,17 +45,20 @@ class Gradients(NamedTuple):
     solves: float
 
 
+def worker_with_data(template: str, outer: Floats, f: Floats, g: Floats, template_values: dict[str, Any]) -> Worker:
+    worker = Worker(template, **template_values)
+    try:
+        worker.call("measurements", outer, *(column for pair in zip(f.T, g.T, strict=True) for column in pair))
+    except BaseException:
+        worker.close()
+        raise
+    return worker
+
+
 class KohnVogelius:
     def __init__(self, outer: Floats, f: Floats, g: Floats, template_values: dict[str, Any]) -> None:
         self._accepted = False
-        self._worker = Worker("kohn_vogelius.edp.j2", **template_values)
-        try:
-            self._worker.call(
-                "measurements", outer, *(column for pair in zip(f.T, g.T, strict=True) for column in pair)
-            )
-        except BaseException:
-            self.close()
-            raise
+        self._worker = worker_with_data("kohn_vogelius.edp.j2", outer, f, g, template_values)
 
     def start(self, curve: Floats, alpha: Floats) -> None:
         self._worker.call("start", curve, alpha)

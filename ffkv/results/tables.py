@@ -9,6 +9,7 @@ import pandas as pd
 
 from ffkv.base.output import write_atomically
 
+_ROWS_A_PAGE = 40  # the article class holds 47, without a caption
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*-"},  # else an argument of \\, or a ligature
@@ -67,23 +68,26 @@ def to_markdown(table: pd.DataFrame) -> str:
 
 
 def to_latex(table: pd.DataFrame) -> str:
-    """A tabular to \\input, which needs only booktabs."""
+    """A tabular to \\input, which may go in a float. A long table is a longtable, which breaks across pages."""
     numeric = numeric_columns(table)
     rows = [
         " & ".join(_latex_number(text) if number else _latex(text) for text, number in zip(row, numeric, strict=True))
         for row in cells(table)
     ]
+    is_long = len(rows) > _ROWS_A_PAGE
+    kind = "longtable" if is_long else "tabular"
     lines = [
         r"{\small\setlength{\tabcolsep}{4pt}%",
-        r"\begin{tabular}{" + "".join("r" if number else "l" for number in numeric) + "}",
+        rf"\begin{{{kind}}}{{" + "".join("r" if number else "l" for number in numeric) + "}",
         r"\toprule",
         " & ".join(_latex(cell(name)) for name in table.columns) + r" \\",
         r"\midrule",
+        *([r"\endhead", r"\bottomrule", r"\endfoot"] if is_long else []),
         *(row + r" \\" for row in rows),
-        r"\bottomrule",
-        r"\end{tabular}}",
+        *([] if is_long else [r"\bottomrule"]),
+        rf"\end{{{kind}}}}}",
     ]
-    return "% Needs \\usepackage{booktabs}.\n" + "\n".join(lines) + "\n"
+    return f"% Needs \\usepackage{{booktabs{',longtable' * is_long}}}.\n" + "\n".join(lines) + "\n"
 
 
 def _latex_number(text: str) -> str:

@@ -12,10 +12,11 @@ class Units:
 
     length: str
     voltage: str
+    is_heat: bool = False
 
     @classmethod
     def of(cls, summary: Mapping[str, Any]) -> "Units":
-        return cls(summary.get("length_unit") or "length", summary.get("voltage_unit") or "voltage")
+        return cls(summary.get("length_unit") or "length", summary.get("voltage_unit") or "voltage", "heat" in summary)
 
     @property
     def alpha(self) -> str:
@@ -23,7 +24,7 @@ class Units:
 
     @property
     def flux(self) -> str:
-        return f"{self.voltage}/{self.length}"
+        return "W/m²" if self.is_heat else f"{self.voltage}/{self.length}"
 
 
 def rounded(value: float, std: float) -> str:

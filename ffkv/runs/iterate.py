@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ffkv.base.errors import ComputationError, OutOfMemoryError, WorkerLostError
+from ffkv.base.errors import ComputationError, OutOfMemoryError, Stop, WorkerLostError
 from ffkv.freefem.patience import retrying
-from ffkv.methods.base import Method, Outcome, Row
+from ffkv.methods.base import Iterate, Method, Outcome, Row
 from ffkv.runs.checkpoint import Progress
 
 # Checked after each iteration, so a kill costs less than twice this, or else one iteration.
@@ -30,16 +30,28 @@ class _NotFiniteError(ComputationError):
 
 
 def iterate(
-    build: Callable[[], Method], progress: Progress, on_row: Callable[[Row], None], save: Callable[[Progress], None]
+    build: Callable[[], Method],
+    progress: Progress,
+    on_row: Callable[[Row], None],
+    save: Callable[[Progress], None],
+    watched: bool = False,
 ) -> Ending:
-    """Go on from `progress`, which is kept up to date. `on_row` sees each iteration once."""
-    seen = len(progress.rows)
+    """Go on from `progress`, which is kept up to date. `on_row` sees each iteration once, and may raise `Stop`.
 
-    def report(rows: list[Row]) -> None:
-        nonlocal seen
+    If the run is `watched`, its rows come as `Iterate`s.
+    """
+    seen = len(progress.rows)
+    stop: Stop | None = None  # kept, in case the worker is lost between it and the answer
+
+    def report(method: Method, rows: list[Row]) -> Stop | None:
+        nonlocal seen, stop
         if len(rows) > seen:
-            seen = len(rows)
-            on_row(rows[-1])
+            row, seen = Iterate.of(rows[-1], method.current()) if watched else rows[-1], len(rows)  # type: ignore[attr-defined]
+            try:
+                on_row(row)
+            except Stop as raised:
+                stop = raised
+        return stop if len(rows) == seen else None
 
     def attempt() -> Ending:
         with contextlib.closing(build()) as method:
@@ -54,14 +66,18 @@ def iterate(
 
 
 def _finish(
-    method: Method, progress: Progress, report: Callable[[list[Row]], None], save: Callable[[Progress], None]
+    method: Method,
+    progress: Progress,
+    report: Callable[[Method, list[Row]], Stop | None],
+    save: Callable[[Progress], None],
 ) -> Ending:
     rows = list(progress.rows)
     began = time.perf_counter() - (rows[-1]["seconds"] if rows else 0.0)
     saved = time.perf_counter() if rows else -math.inf
     if progress.snapshot is not None:
         method.restore(progress.snapshot)
-    while not rows or (method.stop_reason is None and rows[-1]["iteration"] < method.limit):
+    stop = report(method, rows)
+    while not stop and (not rows or (method.stop_reason is None and rows[-1]["iteration"] < method.limit)):
         row = method.step() if rows else method.start()
         if row is None:
             break
@@ -73,8 +89,9 @@ def _finish(
             progress.snapshot = {name: np.array(values) for name, values in method.snapshot().items()}
             progress.rows += rows[len(progress.rows) :]
             save(progress)
-        report(rows)
-    return Ending(rows, checked(method.outcome()), method.stop_reason or "reached the iteration limit")
+        stop = report(method, rows)
+    outcome = checked(method.outcome())
+    return Ending(rows, outcome, stop.reason if stop else method.stop_reason or "reached the iteration limit")
 
 
 def _salvage(build: Callable[[], Method], progress: Progress, reason: str) -> Ending:

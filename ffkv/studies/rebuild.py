@@ -5,16 +5,17 @@ from pathlib import Path
 from ffkv.base.output import hold
 from ffkv.results.folder import load
 from ffkv.results.report.run import write_run_report
+from ffkv.runs import by_hand
 from ffkv.studies.sweep.study import is_study, rebuild_study
 
 
 def rebuild(folder: str | Path) -> Path:
-    """For a stored run, sweep or paper, with its figures as PNG and PDF. Returns the page."""
+    """For a stored run, sweep or paper, or a script that was run by hand. It adds PDFs, and returns the page."""
     folder = Path(folder)
     if is_study(folder):
         rebuild_study(folder)
     else:
-        result = load(folder)
+        result = by_hand.load(folder) if by_hand.holds_script(folder) else load(folder)
         with hold(folder):
             write_run_report(result, folder, pdf=True)
     return folder / "report.html"

@@ -24,7 +24,7 @@ import ffkv
 from ffkv.cases.case import load_case
 from ffkv.freefem.locate import find_freefem
 from ffkv.methods.paper.method import PaperMethod
-from ffkv.models.forward import exact_fluxes
+from ffkv.models.forward import exact_responses
 from ffkv.models.kohn_vogelius import KohnVogelius
 from ffkv.runs import execute, jobs
 from ffkv.runs.checkpoint import Checkpoint
@@ -141,7 +141,7 @@ def phases(iterations, whole):
 
     with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as patches:
         ffkv.run(CASE, iterations=1, out=Path(folder, "imports"))
-        exact_fluxes.cache_clear()
+        exact_responses.cache_clear()
         for phase, places in PHASES.items():
             for owner, name in places:
                 patches.enter_context(mock.patch.object(owner, name, timed(phase, getattr(owner, name))))

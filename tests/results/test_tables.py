@@ -50,6 +50,13 @@ def test_latex_has_booktabs_rules_and_numbers():
     ]
 
 
+def test_a_long_latex_table_breaks_across_pages_and_repeats_its_head():
+    lines = to_latex(pd.DataFrame({"n": range(100)})).splitlines()
+    assert lines[0] == r"% Needs \usepackage{booktabs,longtable}."
+    head = r"\begin{longtable}{r}", r"\toprule", r"n \\", r"\midrule", r"\endhead", r"\bottomrule", r"\endfoot"
+    assert lines[2:] == [*head, *(rf"{n} \\" for n in range(100)), r"\end{longtable}}"]
+
+
 @pytest.mark.parametrize(
     ("text", "written"),
     [

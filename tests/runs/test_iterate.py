@@ -44,7 +44,7 @@ def test_a_lost_worker_is_replaced(tmp_path, stop, options, caplog):
 
 @pytest.mark.parametrize("stop", ["KILL", "STOP"])
 def test_a_lost_one_shot_script_is_run_again(tmp_path, monkeypatch, stop, caplog):
-    once = f"if [ -e specimen.txt ] && mkdir '{tmp_path}/hit' 2>/dev/null; then kill -s {stop} $$; fi"
+    once = f"if [ -e ffimport/array_inputs ] && mkdir '{tmp_path}/hit' 2>/dev/null; then kill -s {stop} $$; fi"
     monkeypatch.setenv("FFKV_FREEFEM", str(wrapper(tmp_path / "ff", before=once)))
     alpha = 1 + len(str(tmp_path)) / 1000 + signal.Signals[f"SIG{stop}"] / 100  # which no cached result has
     concentric = {"truth.x": "0.5*cos(t)", "truth.y": "0.5*sin(t)", "truth.alpha": alpha}

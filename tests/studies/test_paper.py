@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -22,9 +23,10 @@ def test_the_paper_has_18_rows_and_all_its_figures(tmp_path):
     assert last["cost"] == pytest.approx(table["cost"].iloc[-1])
     assert len((tmp_path / "results.md").read_text(encoding="utf-8").splitlines()) == 2 + 18
     assert (tmp_path / "results.tex").read_text(encoding="utf-8").count(r"\\") == 1 + 18
-    assert sorted(path.suffix for path in (tmp_path / "figures").iterdir()) == [".pdf"] * 6 + [".png"] * 6
+    assert sorted(path.suffix for path in (tmp_path / "figures").iterdir()) == [".pdf"] * 8 + [".png"] * 8
     page = read_report(tmp_path)
-    assert page.tags.count("img") == 6
+    assert page.tags.count("img") == 8
+    assert all(words in page.text for words in ("arXiv:2506.17938", "Corrections", "chosen knowing the truth"))
     assert last["versions"]["freefem"] in page.texts
 
 
@@ -33,6 +35,7 @@ def test_a_case_is_drawn_in_its_row_and_column_in_the_papers_styles():
     assert [bool(axes.lines) for axes in figure.axes] == [index == 2 for index in range(9)]
     outer, start, truth, exact, noisy = figure.axes[2].lines
     assert outer.get_linewidth() > truth.get_linewidth()
+    assert truth.get_zorder() > max(exact.get_zorder(), noisy.get_zorder())
     assert start.get_linestyle() == "--"
     assert (exact.get_color(), exact.get_marker(), exact.get_linestyle()) == (BLUE, "x", "-")
     assert (noisy.get_color(), noisy.get_marker(), noisy.get_linestyle()) == (draw.RED, "o", "--")
@@ -43,6 +46,13 @@ def test_alpha_is_the_height_seen_from_the_given_side():
     axes = draw.alphas({"A1-B2": result}, 0, 135).axes[3]
     assert axes.azim == 135
     assert axes.lines[-1].get_data_3d()[2][:-1] == pytest.approx(result.boundary["alpha"])
+
+
+def test_the_flat_companion_reads_alpha_at_the_same_place_wherever_the_curves_start():
+    result = paper_result()
+    result.tables["truth"] = result.boundary.iloc[np.roll(np.arange(150), 40)]
+    truth, found = draw.flat_alphas({"A1-B2": result}, 0).axes[3].lines
+    assert found.get_xydata() == pytest.approx(truth.get_xydata()) and np.ptp(found.get_ydata()) > 0.25
 
 
 def test_a_bad_iteration_count_is_refused_before_anything_runs(tmp_path):

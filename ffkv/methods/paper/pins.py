@@ -1,4 +1,4 @@
-"""Which nodes of Σ take the voltage in each state. The two states of a pair differ only where f and g are both known."""
+"""Which nodes of Σ take the voltage in each state. A pair's two states differ only where f and g are both known."""
 
 from dataclasses import dataclass
 

@@ -148,12 +148,7 @@ class Problem:
     def outcome(self, boundary: pd.DataFrame, cost: float, mesh: MeshFields | None, reason: str | None) -> Outcome:
         outer = pd.DataFrame(self.frame.outward(self.outer), columns=["x", "y"])
         tables = {"outer": outer, "start": self.boundary_table(self.curve, self.alpha)}
-        warnings = list(self.warnings)
-        if reason in stopping.EARLY:
-            warnings.append(
-                f"The run ended early because {reason}. The result is its valid iterate of least cost; "
-                "another start may do better."
-            )
+        warnings = self.warnings + ([stopping.early_warning(reason)] if reason in stopping.EARLY else [])
         return Outcome(boundary, tables, {"cost": cost}, warnings, mesh)
 
 

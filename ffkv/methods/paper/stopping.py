@@ -16,3 +16,10 @@ OBSTACLES = {
 NOT_FINITE = "the cost or its gradient is not finite; check the sizes of the fluxes and of alpha"
 EARLY = (REMESH_FAILED, *OBSTACLES.values())  # these end a run with its iterate of least cost, not its last
 REASONS = (LIMIT, SMALL_COST, SMALL_GRADIENT, STAGNATED, *EARLY)  # snapshots store an index, so only append
+
+
+def early_warning(reason: str) -> str:
+    return (
+        f"The run ended early because {reason}. The result is its valid iterate of least cost; "
+        "another start may do better."
+    )

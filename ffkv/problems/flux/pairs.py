@@ -31,6 +31,7 @@ class Pairs:
     def __init__(
         self, data: Measurements, frame: Frame, outer: OuterBoundary, settings: GaussNewtonSettings, kept: Bools
     ) -> None:
+        self._flux_unit = data.heat.watts if data.heat else 1.0  # of a stated noise
         f_std, g_std = (None if std is None else std[kept] for std in (data.f_std, data.g_std))
         self.data = data = Measurements(data.points[kept], data.f[kept], data.g[kept], f_std, g_std)
         self.outer, self.settings, self.kept, self.arcs = outer, settings, kept, outer.arcs[kept]
@@ -104,7 +105,7 @@ class Pairs:
         given, pairs = self.settings.noise_std, self.data.pairs
         if given is not None and len(given) not in (1, pairs):
             raise InputError(f"noise_std has {len(given)} values; give one, or one for each of {pairs} pairs")
-        known = self.data.g_std if given is None else np.array(given)
+        known = self.data.g_std if given is None else np.array(given) / self._flux_unit
         if known is None:
             return self._deviations(self.g, self.has_g, self.modes)
         known = np.where(np.isnan(known), np.nanmean(known, axis=0), known)

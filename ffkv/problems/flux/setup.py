@@ -21,7 +21,7 @@ class Setup:
         self.rows = np.arange(len(data.points)) + 1 if data.rows is None else data.rows
         self.swing = float(np.sqrt(np.nanmean(data.f**2, axis=0)).max())  # the largest pair's voltage
         # A few sensors without their voltage are better left out than made unknowns.
-        lacks = np.isnan(data.f).any(axis=1)
+        lacks = np.isnan(data.f.sum(axis=1))
         self._usable = ~lacks | (lacks != gaps.strays(lacks)).any()
         self._pairs: dict[tuple[int, ...], Pairs] = {}
         self.without(())

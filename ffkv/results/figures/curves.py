@@ -1,5 +1,6 @@
 """A run's answer: the shapes, α along Γ and the wall's thickness."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from ffkv.results.result import Result
 from ffkv.results.units import Units, with_interval
 
 _BAND_NAME = "± 2 std"
+_ABOVE_MARKERS = 7
 
 
 def points(table: pd.DataFrame) -> Floats:
@@ -30,13 +32,15 @@ def _source(result: Result, part: str) -> str:
     return "given" if result.summary["settings"].get("hold") == part else "recovered"
 
 
-def shapes(result: Result) -> Figure:
+def shapes(result: Result, onto: Sequence[Axes] = ()) -> Figure:
     tables, unit = result.tables, Units.of(result.summary).length
     outer = points(tables["outer"])
     low, high = outer.min(axis=0), outer.max(axis=0)
     width, title = 4.6, ""
     height = width * float(np.clip((high - low)[1] / (high - low)[0], 0.4, 1.2))
-    figure, (axes,) = panels(size=(width, height), margins=(0.95, 0.55, 0.85, 0.85))
+    figure, (axes,) = panels(size=(width, height), margins=(0.95, 0.55, 0.85, 0.85), onto=onto)
+    if onto:
+        axes.set_aspect("equal")
     reach = np.array([width, height]) * 0.58 * max((high - low) / [width, height])
     axes.set(xlim=(low + high)[0] / 2 + reach[0] * np.array([-1, 1]))
     axes.set(ylim=(low + high)[1] / 2 + reach[1] * np.array([-1, 1]))
@@ -49,7 +53,7 @@ def shapes(result: Result) -> Figure:
     else:
         axes.text(0.5, 0.5, "no hole found", transform=axes.transAxes, ha="center", color=BLUE, fontsize=FONT_SIZE + 2)
     if "truth" in tables:
-        axes.plot(*closed(points(tables["truth"])).T, color=BLACK, linewidth=0.9, label="true Γ", zorder=3)
+        axes.plot(*closed(points(tables["truth"])).T, color=BLACK, linewidth=0.9, label="true Γ", zorder=_ABOVE_MARKERS)
     if "start" in tables and result.summary.get("verdict") != "unexplained":
         axes.plot(*closed(points(tables["start"])).T, "--", color=GREY, linewidth=0.9, label="start", zorder=1.5)
     if "wall" in tables:
@@ -62,7 +66,7 @@ def shapes(result: Result) -> Figure:
     if len(marked := _suspects(result)):
         axes.plot(*marked.T, "o", color=RED, mfc="none", markersize=13, mew=1.8, label="suspect", zorder=6)
     label(axes, f"x [{unit}]", f"y [{unit}]", title)
-    legend(figure, columns=3)
+    legend(axes, columns=3)
     return figure
 
 
@@ -74,7 +78,7 @@ def _suspects(result: Result) -> Floats:
 
 
 def _hole(axes: Axes, boundary: pd.DataFrame, name: str) -> None:
-    curve = points(_from_the_right(boundary))
+    curve = points(from_the_right(boundary))
     axes.fill(*curve.T, facecolor="white", linewidth=0, zorder=0.5)
     axes.plot(*closed(curve).T, color=BLUE, linewidth=1.8, label=name)
     if "normal_std" in boundary and boundary["normal_std"].any():
@@ -96,7 +100,7 @@ def _mark_origin(axes: Axes, point: Floats, colour: str, name: str) -> None:
     axes.plot(*point, "D", color=colour, markerfacecolor="white", markersize=5, label=name, zorder=6)
 
 
-def _from_the_right(boundary: pd.DataFrame) -> pd.DataFrame:
+def from_the_right(boundary: pd.DataFrame) -> pd.DataFrame:
     """The same curve from its rightmost point, so that runs can be laid side by side."""
     return boundary.iloc[np.roll(np.arange(len(boundary)), -int(boundary["x"].to_numpy().argmax()))]
 
@@ -115,25 +119,28 @@ def _electrodes(axes: Axes, table: pd.DataFrame, outer: Floats) -> None:
         axes.text(x, y, f"{table['electrode'].iloc[index]:g}", ha="center", va="center", fontsize=7, color=BLACK)
 
 
-def alpha(result: Result) -> Figure:
-    units, boundary = Units.of(result.summary), _from_the_right(result.boundary)
-    figure, (axes,) = panels()
-    arcs, found = polygons.arc_lengths(points(boundary)), closed(boundary["alpha"].to_numpy())
-    axes.plot(arcs, found, color=BLUE, linewidth=1.8, label=f"{_source(result, 'alpha')} α")
-    if "alpha_std" in boundary:
-        _band(axes, arcs, found, closed(boundary["alpha_std"].to_numpy()))
+def alpha(result: Result, onto: Sequence[Axes] = ()) -> Figure:
+    units, boundary = Units.of(result.summary), from_the_right(result.boundary)
+    figure, (axes,) = panels(onto=onto)
+    column, symbol, title = "alpha", "α", f"admittance α [{units.alpha}]"
+    if "h" in boundary:
+        column, symbol, title = "h", "h", "heat-transfer coefficient h [W/(m² K)]"
+    arcs, found = polygons.arc_lengths(points(boundary)), closed(boundary[column].to_numpy())
+    axes.plot(arcs, found, color=BLUE, linewidth=1.8, label=f"{_source(result, 'alpha')} {symbol}")
+    if f"{column}_std" in boundary:
+        _band(axes, arcs, found, closed(boundary[f"{column}_std"].to_numpy()))
     if (truth := result.tables.get("truth")) is not None:
         _, nearest = polygons.project(points(boundary), points(truth))
-        exact = polygons.along(points(truth), truth["alpha"].to_numpy(), nearest)
-        axes.plot(arcs, closed(exact), color=BLACK, linewidth=0.9, label="true α at the nearest point")
+        exact = polygons.along(points(truth), truth[column].to_numpy(), nearest)
+        axes.plot(arcs, closed(exact), color=BLACK, linewidth=0.9, label=f"true {symbol} at the nearest point")
     axes.set_xlim(0, arcs[-1])
     if found.max() > 50 * found.min() > 0:
         log_scale(axes)
     else:  # a constant α would otherwise show its rounding errors
         low, high = axes.get_ylim()
         axes.set_ylim(min(low, 0.95 * found.min()), max(high, 1.05 * found.max()))
-    label(axes, f"arc length along Γ [{units.length}]", f"admittance α [{units.alpha}]")
-    legend(figure)
+    label(axes, f"arc length along Γ [{units.length}]", title)
+    legend(axes)
     return figure
 
 
@@ -143,16 +150,16 @@ def _band(axes: Axes, arcs: Floats, values: Floats, std: Floats) -> None:
         axes.fill_between(arcs, low, high, color=BAND, linewidth=0, label=_BAND_NAME)
 
 
-def wall(result: Result) -> Figure:
+def wall(result: Result, onto: Sequence[Axes] = ()) -> Figure:
     table, unit = result.tables["wall"], Units.of(result.summary).length
-    figure, (axes,) = panels(margins=(0.85, 0.55, 0.25, 0.65))
+    figure, (axes,) = panels(margins=(0.85, 0.55, 0.25, 0.65), onto=onto)
     arcs, thickness = table["arc"].to_numpy(), closed(table["thickness"].to_numpy())
     arcs = np.append(arcs, arcs[-1] + polygons.edge_lengths(points(table))[-1])
     axes.plot(arcs, thickness, color=BLUE, linewidth=1.8, label=_source(result, "boundary"))
     _band(axes, arcs, thickness, closed(table["std"].to_numpy()))
     if (truth := result.tables.get("truth")) is not None:
         exact = shapely.distance(shapely.points(points(table)), shapely.LinearRing(points(truth)))
-        axes.plot(arcs, closed(exact), color=BLACK, linewidth=0.9, label="true")
+        axes.plot(arcs, closed(exact), color=BLACK, linewidth=0.9, label="true", zorder=_ABOVE_MARKERS)
     if least := result.summary.get("min_wall"):
         bar = [[max(least["thickness"] - least["low"], 0)], [max(least["high"] - least["thickness"], 0)]]
         name = f"minimum {with_interval(least, result.summary.get('length_unit', ''))}"
@@ -160,7 +167,7 @@ def wall(result: Result) -> Figure:
         axes.errorbar(thinnest_arc(result), least["thickness"], bar, fmt="o", label=name, **style)
     axes.set(xlim=(arcs[0], arcs[-1]), ylim=(0, 1.05 * axes.get_ylim()[1]))
     label(axes, f"arc length along Σ [{unit}]", f"wall thickness [{unit}]")
-    legend(figure, columns=2)
+    legend(axes, columns=2)
     return figure
 
 

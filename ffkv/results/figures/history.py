@@ -1,5 +1,6 @@
 """How a run went, iteration by iteration."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -21,12 +22,14 @@ _PANELS = {
 }
 
 
-def history(result: Result) -> Figure:
+def history(result: Result, onto: Sequence[Axes] = ()) -> Figure:
     table, units = result.history, _units(result)
     shown = {name: columns for name, columns in _PANELS.items() if next(iter(columns)) in table}
     rows, columns = -(-len(shown) // 2), min(len(shown), 2)
-    figure, all_axes = panels(rows, columns, size=(2.25, 1.8), margins=(0.85, 0.55, 0.15, 0.35), gaps=(0.9, 0.85))
-    for axes in all_axes[len(shown) :]:
+    figure, all_axes = panels(
+        rows, columns, size=(2.25, 1.8), margins=(0.85, 0.55, 0.15, 0.35), gaps=(0.9, 0.85), onto=onto
+    )
+    for axes in all_axes[max(len(shown), len(onto)) :]:
         axes.remove()
     for axes, (name, series) in zip(all_axes, shown.items(), strict=False):
         present = [column for column in series if column in table and (table[column] > 0).any()]

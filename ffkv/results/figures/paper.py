@@ -10,18 +10,19 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ffkv.results.figures.curves import closed, points
+from ffkv.geometry.plane import polygons
+from ffkv.results.figures.curves import closed, from_the_right, points
 from ffkv.results.figures.history import finish_history, plot_history
 from ffkv.results.figures.style import BLACK, BLUE, FONT_SIZE, TEXT, label, legend, panels
 from ffkv.results.result import Result
 
 RED = "#d7191c"  # as in the paper; beside blue, colour-blind readers still tell it apart
 _OUTER: dict[str, Any] = {"color": BLACK, "linewidth": 2.4}
-_TRUE: dict[str, Any] = {"color": BLACK, "linewidth": 1.1}
+_TRUE: dict[str, Any] = {"color": BLACK, "linewidth": 0.9, "zorder": 3}  # over the markers
 _START: dict[str, Any] = {"color": BLACK, "linewidth": 0.7, "linestyle": "--"}
-_EXACT: dict[str, Any] = {"color": BLUE, "linewidth": 1, "marker": "x", "markersize": 4, "mew": 0.8}
+_EXACT: dict[str, Any] = {"color": BLUE, "linewidth": 0.9, "marker": "x", "markersize": 3.2, "mew": 0.7}
 _NOISY: dict[str, Any] = _EXACT | {"color": RED, "linestyle": "--", "marker": "o", "markerfacecolor": "none"}
-_MARKERS = 25
+_MARKERS = 12
 
 
 def _data_name(noise: float) -> str:
@@ -96,8 +97,25 @@ def _alpha_over_curve(axes: Any, result: Result, style: dict[str, Any]) -> None:
     for curve, colour in ((truth, BLACK), (found, style["color"])):  # the shadows tell height from depth
         axes.plot(curve[:, 0], curve[:, 1], floor, color=colour, linewidth=0.6, alpha=0.4)
     axes.plot(*truth.T, **_TRUE)
-    axes.plot(*found.T, markevery=_every(result.boundary), **style | {"markersize": 3})
+    axes.plot(*found.T, markevery=_every(result.boundary), **style | {"markersize": 2.6})
     axes.set_zlim(floor, heights.max())
+
+
+def flat_alphas(results: Mapping[str, Result], noise: float) -> Figure:
+    """α along the true Γ from its rightmost point, with the recovered α read at the nearest point, as its error is."""
+    figure, all_axes = panels(3, 3, size=(1.75, 1.35), margins=(1.0, 0.55, 0.12, 0.65), gaps=(0.5, 0.35))
+    style = _NOISY if noise else _EXACT
+    for case, axes in _cases(figure, all_axes, 0.012):
+        if case in results:
+            truth, found = from_the_right(results[case].tables["truth"]), results[case].boundary
+            arcs, (_, nearest) = polygons.arc_lengths(points(truth)), polygons.project(points(truth), points(found))
+            axes.plot(arcs, closed(truth["alpha"].to_numpy()), **_TRUE)
+            alpha = polygons.along(points(found), found["alpha"].to_numpy(), nearest)
+            axes.plot(arcs, closed(alpha), markevery=_every(truth, 0.5), **style)
+            axes.set_xlim(0, arcs[-1])
+        label(axes, "arc length on the true Γ" if case.endswith("B3") else "", "α" if case.startswith("A1") else "")
+    _key(figure, {"true α": _TRUE, f"recovered from {_data_name(noise)}": style})
+    return figure
 
 
 def histories(exact: Result | None, noisy: Result | None, noise: float) -> Figure:

@@ -1,12 +1,14 @@
 """What all figures share. Fixed margins and plain text draw several times faster than layout engines and mathtext."""
 
+import contextlib
 import io
 import math
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from matplotlib import font_manager, ticker
+from matplotlib import font_manager, rcParams, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -25,7 +27,32 @@ BLACK, GREY, BAND = "#000000", "#6b6b6b", "#b5d6ea"
 FONT, FONT_SIZE = "DejaVu Sans", 9.5  # matplotlib brings this font along, so figures look the same everywhere
 TEXT: dict[str, Any] = {"fontsize": FONT_SIZE, "color": BLACK}
 LEGEND_ROW = 0.22  # inches
+DPI = 300  # what publishers ask of a picture
+_TRUE_TYPE = 42  # matplotlib's own choice is Type 3, which many publishers refuse
+_font_lock = threading.RLock()
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+class Sheet(Figure):
+    """A figure that ffkv lays out itself, unlike one that holds a user's axes."""
+
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with _true_type():
+            super().savefig(*args, **options)
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        return png_bytes(self), {"width": screen_width(self)}
+
+
+@contextlib.contextmanager
+def _true_type() -> Iterator[None]:
+    """matplotlib has only a global setting for this."""
+    with _font_lock:
+        theirs, rcParams["pdf.fonttype"] = rcParams["pdf.fonttype"], _TRUE_TYPE
+        try:
+            yield
+        finally:
+            rcParams["pdf.fonttype"] = theirs
 
 
 def panels(
@@ -36,12 +63,16 @@ def panels(
     margins: tuple[float, float, float, float] = (0.85, 0.55, 0.25, 0.5),
     gaps: tuple[float, float] = (0.9, 0.65),
     projection: str | None = None,
+    onto: Sequence[Axes] = (),
 ) -> tuple[Figure, list[Axes]]:
-    """A figure and its axes, row by row. In inches: each panel's `size`; the left, bottom, right and top margins."""
+    """A figure and its axes, row by row. In inches: each panel's `size`; the left, bottom, right and top margins.
+
+    A user's axes `onto` stand in for the first panels, and their figure is returned.
+    """
     left, bottom, right, top = margins
     width = left + right + columns * size[0] + (columns - 1) * gaps[0]
     height = bottom + top + rows * size[1] + (rows - 1) * gaps[1]
-    figure = Figure((width, height), dpi=150, facecolor="white")
+    figure = Sheet((width, height), dpi=DPI, facecolor="white")
     figure.set_layout_engine("none")
     found = []
     for row in range(rows):
@@ -49,7 +80,15 @@ def panels(
             x, y = left + column * (size[0] + gaps[0]), bottom + (rows - 1 - row) * (size[1] + gaps[1])
             box = (x / width, y / height, size[0] / width, size[1] / height)
             found.append(_styled(figure.add_axes(box, facecolor="white", projection=projection)))
-    return figure, found
+    if not onto:
+        return figure, found
+    return _figure_of(onto[0]), [*onto, *found[len(onto) :]][: len(found)]
+
+
+def _figure_of(axes: Axes) -> Figure:
+    figure = axes.get_figure(root=True)
+    assert figure is not None
+    return figure
 
 
 def _styled(axes: Axes) -> Axes:
@@ -66,8 +105,9 @@ def _styled(axes: Axes) -> Axes:
 
 def label(axes: Axes, x: str = "", y: str = "", title: str = "") -> None:
     """Call it after plotting. It counts the tick labels' letters, which is quicker than measuring them."""
-    figure = axes.get_figure(root=True)
-    assert figure is not None
+    if not isinstance(figure := _figure_of(axes), Sheet):
+        axes.set(xlabel=plain(x), ylabel=plain(y), title=plain(title) or axes.get_title())
+        return
     width, height = axes.get_position(original=True).size * figure.get_size_inches()
     axes.set_xlabel(plain(x), **TEXT)
     axes.set_ylabel(plain(y), **TEXT)
@@ -98,15 +138,21 @@ def _power(value: float) -> str:
     return power if float(digits) == 1 else f"{float(digits):g}·{power}"
 
 
-def legend(figure: Figure, columns: int = 4, entries: Sequence[tuple[Artist, str]] | None = None) -> None:
-    """One legend in the top margin: of `entries`, or else of all that is labelled."""
+def legend(place: Figure | Axes, columns: int = 4, entries: Sequence[tuple[Artist, str]] | None = None) -> None:
+    """One legend of `entries`, or else of all that is labelled: in the top margin, or inside a user's axes."""
+    if isinstance(place, Axes) and isinstance(_figure_of(place), Sheet):
+        place = _figure_of(place)
     if entries is None:
-        named = {n: h for axes in figure.axes for h, n in zip(*axes.get_legend_handles_labels(), strict=True)}
+        all_axes = [place] if isinstance(place, Axes) else place.axes
+        named = {n: h for axes in all_axes for h, n in zip(*axes.get_legend_handles_labels(), strict=True)}
         entries = [(handle, name) for name, handle in named.items()]
     if entries:
         handles, names = [handle for handle, _ in entries], [plain(name) for _, name in entries]
+        if isinstance(place, Axes):
+            place.legend(handles, names, fontsize="small")
+            return
         style: dict[str, Any] = {"frameon": False, "columnspacing": 1.3, "handletextpad": 0.5, "handlelength": 2.3}
-        figure.legend(handles, names, loc="upper center", ncols=columns, fontsize=FONT_SIZE, labelcolor=BLACK, **style)
+        place.legend(handles, names, loc="upper center", ncols=columns, fontsize=FONT_SIZE, labelcolor=BLACK, **style)
 
 
 def plain(text: str) -> str:
@@ -117,8 +163,12 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save(figure: Figure, stem: Path, *, pdf: bool = True) -> bytes:
-    """Write `stem`.png, and `stem`.pdf if asked, and return the PNG."""
+def screen_width(figure: Figure) -> int:
+    """In CSS pixels."""
+    return round(110 * figure.get_figwidth())
+
+
+def png_bytes(figure: Figure) -> bytes:
     for text in figure.findobj(Text):  # whatever the user's matplotlibrc says
         text.set_usetex(False)
         text.set_fontfamily(FONT)
@@ -126,9 +176,15 @@ def save(figure: Figure, stem: Path, *, pdf: bool = True) -> bytes:
     canvas.draw()
     image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
     image.convert("RGB").save(png, "png", compress_level=1, dpi=(figure.dpi, figure.dpi))
-    write_atomically(stem.with_name(f"{stem.name}.png"), png.getvalue())
+    return png.getvalue()
+
+
+def save(figure: Figure, stem: Path, *, pdf: bool = True) -> bytes:
+    """Write `stem`.png, and `stem`.pdf if asked, and return the PNG."""
+    png = png_bytes(figure)
+    write_atomically(stem.with_name(f"{stem.name}.png"), png)
     if pdf:
         document = io.BytesIO()
-        figure.savefig(document, format="pdf", dpi=300, bbox_inches=figure.bbox_inches, metadata={"CreationDate": None})
+        figure.savefig(document, format="pdf", dpi=DPI, bbox_inches=figure.bbox_inches, metadata={"CreationDate": None})
         write_atomically(stem.with_name(f"{stem.name}.pdf"), document.getvalue())
-    return png.getvalue()
+    return png

@@ -25,8 +25,10 @@ def paper_pictures(plan: Plan, table: pd.DataFrame, folder: Path) -> dict[str, P
         "table-1-shapes": draw.shapes(exact, noisy, level),
         "table-2-alpha-exact-30": draw.alphas(exact, 0, 30),
         "table-3-alpha-exact-135": draw.alphas(exact, 0, 135),
+        "table-2-3-alpha-exact-flat": draw.flat_alphas(exact, 0),
         "table-4-alpha-noisy-30": draw.alphas(noisy, level, 30),
         "table-5-alpha-noisy-135": draw.alphas(noisy, level, 135),
+        "table-4-5-alpha-noisy-flat": draw.flat_alphas(noisy, level),
         "figure-1-histories": draw.histories(exact.get("A3-B3"), noisy.get("A3-B3"), level),
     }
     return {name: picture(figure, folder, name, pdf=True) for name, figure in figures.items()}

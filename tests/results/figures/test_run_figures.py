@@ -1,6 +1,7 @@
 import matplotlib
 import numpy as np
 import pytest
+from PIL import Image
 
 from ffkv.results.figures import curves, fit, history, label, panels, plain, save
 from tests.support.made_up import AWKWARD, gauss_newton_result, paper_result
@@ -84,6 +85,26 @@ def test_the_users_matplotlib_settings_neither_matter_nor_change(tmp_path):
         before = matplotlib.rcParams.copy()
         assert save(history.history(paper_result()), tmp_path / "theirs") == usual
         assert dict.__eq__(matplotlib.rcParams, before)
+
+
+def test_pictures_have_300_dpi_and_documents_true_type_fonts(tmp_path):
+    figure = curves.alpha(paper_result())
+    save(figure, tmp_path / "alpha")
+    with Image.open(tmp_path / "alpha.png") as image:
+        assert image.info["dpi"] == pytest.approx((300, 300), abs=0.01)
+        assert image.width == pytest.approx(300 * figure.get_figwidth(), abs=1)
+    document = (tmp_path / "alpha.pdf").read_bytes()
+    assert b"/FontFile2" in document and b"/Type3" not in document
+
+
+@pytest.mark.parametrize("pairs", [2, 9])
+def test_nothing_is_drawn_across_a_stretch_that_was_not_measured(pairs):
+    result = gauss_newton_result(pairs=pairs)
+    result.tables["fit"] = result.tables["fit"].query("arc < 2 or arc > 4")
+    above, below = fit.fit(result).axes
+    assert np.nanmax(np.diff(above.lines[1].get_xdata())) < 0.1
+    for image in below.images:
+        assert np.ma.getmaskarray(image.get_array()).mean() == pytest.approx(1 / np.pi, abs=0.03)
 
 
 def test_a_held_boundary_is_not_called_recovered():

@@ -30,6 +30,7 @@ R = TypeVar("R", bound="OneShot")
 
 def native_files(measurements: Data, settings: Settings, style: str = "tuned") -> dict[str, str]:
     """The text of each file, by its name."""
+    check_style(style, settings)
     problem = Problem.build(measurements, settings)
     tables = {f"{name}.txt": _counted_rows(table) for name, table in _tables(problem).items()}
     return {SCRIPT: _script(problem, style, exchange=False, watched=False)} | tables

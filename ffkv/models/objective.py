@@ -1,0 +1,40 @@
+"""The paper's cost and its exact derivatives at any Γ and α. `edp_templates/objective.edp.j2` answers."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ffkv.base.arrays import Floats
+from ffkv.models.kohn_vogelius import worker_with_data
+
+# Of a mesh's first quality. A new mesh makes the cost jump, which upsets line searches, so an old one serves long.
+_LEAST_QUALITY = 0.35
+
+
+class Evaluation(NamedTuple):
+    """The cost, and its partial derivatives by each vertex's x and y and by its α."""
+
+    cost: float
+    shape_gradient: Floats
+    alpha_gradient: Floats
+
+
+class ObjectiveModel:
+    """In the frame, for anticlockwise curves."""
+
+    def __init__(self, outer: Floats, f: Floats, g: Floats, template_values: dict[str, Any]) -> None:
+        values = template_values | {"least_quality": _LEAST_QUALITY}
+        self._worker = worker_with_data("objective.edp.j2", outer, f, g, values)
+
+    def mesh(self, curve: Floats) -> None:
+        self._worker.call("mesh", curve, np.ones(len(curve)))
+
+    def evaluate(self, curve: Floats, alpha: Floats) -> Evaluation | None:
+        """On the last mesh, moved to `curve`. None if that would spoil it."""
+        if not (answer := self._worker.call("evaluate", *curve.T, alpha)):
+            return None
+        (cost,), by_x, by_y, by_alpha = answer
+        return Evaluation(float(cost), np.column_stack([by_x, by_y]), by_alpha)
+
+    def close(self) -> None:
+        self._worker.close()

@@ -1,0 +1,34 @@
+"""A thermal run's answer in its own terms: heat-transfer coefficients, heat fluxes and temperatures."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ffkv.data.heat import Heat
+from ffkv.geometry.plane import polygons
+from ffkv.methods.base import Outcome
+
+
+def in_thermal_terms(outcome: Outcome, heat: Heat) -> Outcome:
+    """`outcome.summary["heat"]` holds whatever the method has fitted, which takes the place of what was stated."""
+    found = {"conductivity": heat.conductivity, "ambient": heat.ambient, "unit": heat.unit}
+    facts = found | outcome.summary.get("heat", {})
+    boundary = with_h(outcome.boundary, replace(heat, conductivity=facts["conductivity"]))
+    if "alpha_std" in boundary:
+        doubt = np.hypot(boundary["alpha_std"] * facts["conductivity"], boundary["alpha"] * facts["conductivity_std"])
+        boundary = boundary.assign(h_std=doubt / heat.metres)
+    facts["mean_h"] = None
+    if len(boundary) and outcome.summary.get("verdict") != "unexplained":
+        lengths = polygons.edge_lengths(boundary[["x", "y"]].to_numpy())
+        facts["mean_h"] = float(np.average(boundary["h"], weights=lengths + np.roll(lengths, 1)))
+    tables = dict(outcome.tables)
+    if (fit := tables.get("fit")) is not None:
+        tables["fit"] = fit.assign(**(fit[["measured", "fitted", "residual", "std"]] * heat.watts))
+    if (fit := tables.get("voltage_fit")) is not None:
+        tables["voltage_fit"] = fit.assign(**(fit[["measured", "fitted"]] + facts["ambient"]))
+    return replace(outcome, boundary=boundary, tables=tables, summary=outcome.summary | {"heat": facts})
+
+
+def with_h(curve: pd.DataFrame, heat: Heat) -> pd.DataFrame:
+    return curve.assign(h=curve["alpha"] * heat.watts)

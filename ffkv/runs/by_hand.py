@@ -1,0 +1,112 @@
+"""The result in the folder of an exported script that its user has run, and may have changed."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ffkv.base.arrays import Floats
+from ffkv.base.errors import InputError
+from ffkv.base.stored import FORMAT_VERSION, plain, reading
+from ffkv.base.version import __version__
+from ffkv.geometry.plane import accuracy, polygons
+from ffkv.geometry.plane.frame import Frame
+from ffkv.methods.paper import stopping
+from ffkv.methods.paper.native.script import SCRIPT
+from ffkv.results.folder import _table as stored_table
+from ffkv.results.folder import is_finished
+from ffkv.results.job_file import read_job
+from ffkv.results.result import Result
+
+NOTE, UNFINISHED = "stop.txt", "unfinished"
+EXPORTED_JOB = "export.npz"  # the case's name, units and truth, for the report alone
+_NUMBER = r"\s*=\s*\(?(-?[\d.]+(?:e[+-]?\d+)?)"
+
+
+def holds_script(folder: Path) -> bool:
+    return os.path.isfile(folder / SCRIPT) and not is_finished(folder)  # noqa: PTH113  It never raises.
+
+
+def load(folder: Path) -> Result:
+    reason, cost = _ending(folder)
+    boundary = stored_table(folder / "boundary.csv", ("x", "y", "alpha"))
+    history = stored_table(folder / "history.csv", ("iteration", "cost"))
+    if len(boundary) < 3 or history.empty:
+        raise InputError(f"{folder}: boundary.csv holds no curve, or history.csv no row. Run {SCRIPT} again")
+    frame, outer, start = _frame(folder / SCRIPT), _rows(folder / "measurements.txt"), _rows(folder / "start.txt")
+    tables = {
+        "outer": pd.DataFrame(frame.outward(outer[:, :2]), columns=["x", "y"]),
+        "start": pd.DataFrame(frame.outward(start[:, :2]), columns=["x", "y"]).assign(alpha=start[:, 2] / frame.radius),
+    }
+    last = history.iloc[-1]
+    summary: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "name": folder.resolve().name,
+        "method": "paper",
+        "engine": "native",
+        "stop_reason": reason,
+        "warnings": _warnings(reason, boundary),
+        "iterations": int(last["iteration"]),
+        "initial_cost": history["cost"].iloc[0],
+        "cost": last["cost"] if cost is None else cost,
+        **{key: last[key] for key in ("solves", "seconds") if key in last},
+        "pairs": outer.shape[1] // 2 - 1,
+        "settings": {},
+        "source": {"script": SCRIPT},
+        "versions": {"ffkv": __version__},
+    }
+    if (folder / EXPORTED_JOB).exists():
+        job = read_job(folder / EXPORTED_JOB)
+        summary |= {"name": job.name, "title": job.title, "source": summary["source"] | job.source}
+        summary |= {"length_unit": job.data.length_unit, "voltage_unit": job.data.voltage_unit}
+        summary["settings"] = job.settings.model_dump(mode="json", exclude_none=True) | {"engine": "native"}
+        if job.truth is not None:
+            tables["truth"] = job.truth
+            summary["shape_error"] = accuracy.shape_error(boundary, job.truth)
+            summary["alpha_error"] = accuracy.alpha_error(boundary, job.truth)
+    return Result(boundary, history, plain(summary | {"tables": list(tables)}), tables, folder)
+
+
+def _ending(folder: Path) -> tuple[str, float | None]:
+    """Why the script stopped, and the cost of its boundary if that is not the last row's."""
+    with reading(folder / NOTE):
+        lines = (folder / NOTE).read_text(encoding="utf-8").splitlines() if (folder / NOTE).exists() else []
+        if not lines or lines[0] == UNFINISHED:
+            raise InputError(
+                f"{folder / SCRIPT} has not been run to its end. In that folder, run: FreeFem++ -nw -v 0 {SCRIPT}"
+            )
+        return lines[0], float(lines[1]) if len(lines) > 1 else None
+
+
+def _frame(script: Path) -> Frame:
+    text = script.read_text(encoding="utf-8", errors="replace")
+    numbers = []
+    for name in ("originX", "originY", "bodyRadius"):
+        if not (found := re.search(rf"\b{name}{_NUMBER}", text)):
+            raise InputError(f"{script} no longer sets {name} to a number, which places its data; put that line back")
+        with reading(script):
+            numbers.append(float(found[1]))
+    return Frame(np.array(numbers[:2]), numbers[2])
+
+
+def _rows(path: Path) -> Floats:
+    with reading(path):
+        count, *numbers = path.read_text(encoding="utf-8").split()
+        rows = np.array(numbers, dtype=float).reshape(int(count), -1)
+        if min(rows.shape) < 3 or not np.isfinite(rows).all():
+            raise ValueError("numbers are missing")
+        return rows
+
+
+def _warnings(reason: str, boundary: pd.DataFrame) -> list[str]:
+    warnings = [
+        f"{SCRIPT} was run by hand. The settings and the truth are those of its export, whatever it has become."
+    ]
+    if reason in stopping.EARLY:
+        warnings.append(stopping.early_warning(reason))
+    if not polygons.is_simple(boundary[["x", "y"]].to_numpy(dtype=float)):
+        warnings.append("The recovered boundary crosses itself, so it is no answer.")
+    return warnings
