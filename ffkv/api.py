@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -12,17 +12,20 @@ from ffkv.base.errors import InputError
 from ffkv.base.stored import plain
 from ffkv.results import folder as folders
 from ffkv.results.result import Result
-from ffkv.runs import execute, jobs, kinds
+from ffkv.runs import by_hand, execute, jobs, kinds
 from ffkv.runs.execute import Callback
-from ffkv.runs.jobs import Table
+from ffkv.runs.jobs import CaseSource, Table
 from ffkv.runs.threads import one_blas_thread
+
+if TYPE_CHECKING:
+    from pyfreefem import FreeFemRunner
 
 Place = str | os.PathLike[str]
 StudyProgress = Callable[[int, int, str], None]
 
 
 def run(
-    case: Place,
+    case: CaseSource,
     *,
     out: Place | None = None,
     noise: float | None = None,
@@ -32,6 +35,7 @@ def run(
     inputs: int | Sequence[str] | None = None,
     method: str | None = None,
     engine: str | None = None,
+    cost: str | None = None,
     iterations: int | None = None,
     start_radius: float | None = None,
     settings: Mapping[str, Any] | None = None,
@@ -41,12 +45,13 @@ def run(
 ) -> Result:
     """Make a case's data and invert them.
 
-    `case` is a shipped name or a TOML file. `settings` changes any of its keys, as in `{"paper.mu": 0.3}`. A folder is
-    written only if `out` is given. `callback` gets each row of the history, as a dict, from row 0 on.
+    `case` is a shipped name, a TOML file or a dict. `settings` changes any of its keys, as in `{"paper.mu": 0.3}`. A
+    folder is written only if `out` is given. `callback` gets each row of the history, as a dict whose attribute
+    `boundary` has that iteration's Γ and α; it may raise `Stop`.
     """
     data = {"noise": noise, "seed": seed, "noise_kind": noise_kind, "noise_on": noise_on, "inputs": inputs}
     inversion = {"method": method, "engine": engine, "iterations": iterations, "start_radius": start_radius}
-    order = jobs.case_order(os.fspath(case), settings=settings, **data, **inversion)
+    order = jobs.case_order(case, settings=settings, cost=cost, **data, **inversion)
     return execute.execute(order, _optional(out), force=force, callback=callback, figures=figures)
 
 
@@ -56,6 +61,7 @@ def invert(
     out: Place | None = None,
     method: str | None = None,
     engine: str | None = None,
+    cost: str | None = None,
     iterations: int | None = None,
     flip_flux: bool = False,
     start_radius: float | None = None,
@@ -66,6 +72,8 @@ def invert(
     reference: Table | None = None,
     baseline: Table | None = None,
     wall: float | None = None,
+    conductivity: float | None = None,
+    ambient: float | None = None,
     dead: int | Sequence[int] | None = None,
     conductivity_tolerance: float | None = None,
     size_tolerance: float | None = None,
@@ -77,16 +85,17 @@ def invert(
     """Invert measurements, by Gauss-Newton unless told otherwise.
 
     `data` is a file or a DataFrame with the columns x, y, f1, g1, …; or electrode readings, if `electrodes` is a
-    layout; or a run's folder, whose data and settings are used again. The other keywords are as in `run`.
+    layout; or a run's folder, whose data and settings are used again. With a `conductivity`, f and g are temperatures
+    and heat fluxes. The other keywords are as in `run`.
     """
     folder = _optional(out)
     _check_not_replaced(folder, data, known_boundary, electrodes, reference, baseline)
     options: dict[str, Any] = {"method": method, "engine": engine, "iterations": iterations, "settings": settings}
-    options |= {"start_radius": start_radius, "noise_std": noise_std}
+    options |= {"start_radius": start_radius, "noise_std": noise_std, "cost": cost}
     options |= {"known_boundary": known_boundary, "known_alpha": known_alpha}
     options |= {"conductivity_tolerance": conductivity_tolerance, "size_tolerance": size_tolerance}
     layout = None if electrodes is None else os.fspath(electrodes)
-    sources = kinds.Sources(data, layout, reference, _numbers(dead), flip_flux, baseline, wall)
+    sources = kinds.Sources(data, layout, reference, _numbers(dead), flip_flux, baseline, wall, conductivity, ambient)
     with one_blas_thread():
         if isinstance(data, str | os.PathLike) and os.path.isfile(Path(data, folders.JOB)):  # noqa: PTH113
             if sources.has_options:
@@ -126,7 +135,7 @@ def monitor(
 
 
 def simulate(
-    case: Place,
+    case: CaseSource,
     *,
     out: Place | None = None,
     noise: float | None = None,
@@ -139,22 +148,46 @@ def simulate(
 ) -> pd.DataFrame:
     """A case's measurements: x, y, f1, g1, …, or its electrodes' readings. They are written only if `out` is given."""
     options = {"noise": noise, "seed": seed, "noise_kind": noise_kind, "noise_on": noise_on, "inputs": inputs}
-    specimen, path = jobs.changed_case(os.fspath(case), settings=settings, **options), _optional(out)
+    specimen, path = jobs.changed_case(case, settings=settings, **options), _optional(out)
+    source = Path(case) if isinstance(case, str | os.PathLike) else None
     if path is not None:
-        output.check_file_free(path, force, source=Path(case))
+        output.check_file_free(path, force, source=source)
     with one_blas_thread():
         data = jobs.case_data(specimen)
     files = {} if path is None else kinds.simulated_files(data, path)
     for name in files:
-        output.check_file_free(name, force, source=Path(case))
+        output.check_file_free(name, force, source=source)
     for name, text in files.items():
         output.write_atomically(name, text)
     return kinds.of_data(data).table(data)
 
 
+def script(
+    case: CaseSource,
+    *,
+    style: str = "tuned",
+    noise: float | None = None,
+    seed: int | None = None,
+    noise_kind: str | None = None,
+    noise_on: str | None = None,
+    inputs: int | Sequence[str] | None = None,
+    cost: str | None = None,
+    iterations: int | None = None,
+    start_radius: float | None = None,
+    settings: Mapping[str, Any] | None = None,
+) -> "FreeFemRunner":
+    """The paper's method on a case, as a pyfreefem runner. Its `execute()` returns the arrays x, y, alpha and cost."""
+    from ffkv.runs.export import runner
+
+    data = {"noise": noise, "seed": seed, "noise_kind": noise_kind, "noise_on": noise_on, "inputs": inputs}
+    inversion = {"cost": cost, "iterations": iterations, "start_radius": start_radius}
+    with one_blas_thread():
+        return runner(jobs.paper_job(case, None, False, settings=settings, **data, **inversion), style)
+
+
 def load(folder: Place) -> Result:
-    """A stored run, with the same numbers to the last digit."""
-    return folders.load(Path(folder))
+    """A stored run, with the same numbers to the last digit; or the result of an exported script."""
+    return by_hand.load(path) if by_hand.holds_script(path := Path(folder)) else folders.load(path)
 
 
 def resume(

@@ -44,13 +44,13 @@ def check_free(folder: Path, force: bool) -> None:
             )
 
 
-def check_file_free(path: Path, force: bool, source: Path) -> None:
+def check_file_free(path: Path, force: bool, source: Path | None) -> None:
     """Refuse a file that cannot be written, or may not be, for the input `source`."""
     check_free(path.parent, force=True)
     with _usable(path):
         if path.is_dir():
             raise InputError(f"{path} is a folder; give a file's name, such as {path / 'measurements.csv'}")
-        if path.exists() and path.resolve() == source.resolve():
+        if source and path.exists() and path.resolve() == source.resolve():
             raise InputError(f"the result would replace its own input, {source}. Choose another name")
         if path.exists() and not path.is_file():
             raise InputError(f"{path} is not an ordinary file")

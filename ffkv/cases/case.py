@@ -13,13 +13,14 @@ from pydantic import Field, field_validator, model_validator
 from ffkv.base import limits
 from ffkv.base.errors import InputError
 from ffkv.base.formula import Formula, is_free_name
-from ffkv.base.schema import BoundaryFormula, CurveFormula, Positive, Section, did_you_mean, overridden, validate
+from ffkv.base.schema import BoundaryFormula, CurveFormula, Positive, Real, Section, did_you_mean, overridden, validate
 from ffkv.base.shipped import CASES
 from ffkv.base.toml import read_toml
 from ffkv.cases.pipe_case import PipeCase
 from ffkv.cases.specimen import Specimen
 from ffkv.data.electrodes import Rig
-from ffkv.data.layout import Electrodes, Outline, build_rig
+from ffkv.data.heat import metres_in
+from ffkv.data.layout import OUTLINE_POINTS, Electrodes, Outline, build_rig
 from ffkv.data.pin_layout import has_a_shell
 from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.curve import Curve, Truth, even_parameters
@@ -29,6 +30,8 @@ class Data(Section):
     nodes: Annotated[int, Field(ge=16, le=limits.BOUNDARY_NODES)] = 300
     sensors: Annotated[int, Field(ge=limits.FEWEST_POINTS, le=limits.POINTS)] | None = None  # else one at each node
     sensor_parameter: CurveFormula | None = None  # moves the sensor at t to this parameter
+    prescribe: Literal["voltage", "flux"] = "voltage"  # what the inputs are; the other is measured
+    measured: BoundaryFormula | None = None  # and only where this is positive
 
     @field_validator("sensor_parameter")
     @classmethod
@@ -38,6 +41,14 @@ class Data(Section):
             if not ((moved[1:] > moved[:-1]).all() and abs(moved[-1] - moved[0] - 2 * np.pi) < 1e-6):
                 raise ValueError("it must increase with t, and by 2π in all as t goes from 0 to 2π")
         return warp
+
+
+class SimulatedHeat(Section):
+    """The inputs are then temperatures, or heat fluxes in W/m²."""
+
+    conductivity: Positive
+    ambient: Real = 0.0
+    fit_ambient: bool = False
 
 
 class SimulatedElectrodes(Electrodes):
@@ -64,11 +75,20 @@ class Case(Specimen):
     truth: Truth
     data: Data = Data()
     electrodes: SimulatedElectrodes | None = None
+    heat: SimulatedHeat | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _electrodes_need_gauss_newton(cls, values: Any) -> Any:
         return {"method": "gauss-newton", **values} if isinstance(values, dict) and values.get("electrodes") else values
+
+    @model_validator(mode="before")
+    @classmethod
+    def _noise_is_on_what_is_measured(cls, values: Any) -> Any:
+        match values:
+            case {"data": {"prescribe": "flux"}, "noise": dict(noise)}:
+                return values | {"noise": {"on": "f"} | noise}
+        return values
 
     @field_validator("inputs", mode="before")
     @classmethod
@@ -83,26 +103,36 @@ class Case(Specimen):
     def _specimen_is_possible(self) -> Self:
         _check_specimen(self.outer, self.truth, self.inputs)
         if self.electrodes is not None:
+            if self.heat or self.data.measured or self.data.prescribe == "flux":
+                raise ValueError("heat, data.measured and data.prescribe belong to inputs, not to [electrodes]")
             self.rig()
+        if self.heat:
+            metres_in(self.unit)
+        if self.heat and self.heat.fit_ambient and len(self.inputs) < 2:
+            raise ValueError("heat.fit_ambient needs two inputs or more")
         return self
 
     def rig(self) -> Rig:
         if self.electrodes is None:
             raise InputError("the case has no [electrodes] table")
-        outline = Outline.model_construct(x=self.outer.x, y=self.outer.y)
+        points = self.outer.points and self.outer.at(self.outer.parameters(OUTLINE_POINTS))
+        outline = Outline.model_construct(x=self.outer.x, y=self.outer.y, points=points)
         return build_rig(self.electrodes, outline.polygon(), self.unit)
 
     def truth_table(self) -> pd.DataFrame:
-        t = even_parameters(1024)
+        t = self.truth.parameters(1024)
         x, y = self.truth.at(t).T
-        return pd.DataFrame({"x": x, "y": y, "alpha": self.truth.alpha(x=x, y=y, t=t)})
+        table = pd.DataFrame({"x": x, "y": y, "alpha": self.truth.alpha(x=x, y=y, t=t)})
+        return table.assign(h=table["alpha"] * self.heat.conductivity / metres_in(self.unit)) if self.heat else table
 
 
 @functools.lru_cache(maxsize=256)
 def _check_specimen(outer: Curve, truth: Truth, inputs: tuple[Formula, ...]) -> None:
-    t = even_parameters(1024)
+    t = outer.parameters(1024)
     points = outer.at(t)
-    if polygons.clearance(truth.at(t), points) < 1e-3 * np.sqrt(abs(polygons.signed_area(points)) / np.pi):
+    if polygons.clearance(truth.at(truth.parameters(1024)), points) < 1e-3 * np.sqrt(
+        abs(polygons.signed_area(points)) / np.pi
+    ):
         raise ValueError("truth: the curve crosses or touches the outer boundary, or lies outside it")
     for number, formula in enumerate(inputs, 1):
         values = np.abs(formula(x=points[:, 0], y=points[:, 1], t=t))
@@ -122,17 +152,17 @@ def shipped_cases() -> list[str]:
     return sorted(path.stem for path in CASES.glob("*.toml"))
 
 
-def case_name(case: str | Path) -> str:
+def case_name(case: str | os.PathLike[str]) -> str:
     name = Path(case).name
     return name[: -len(".toml")] if name.lower().endswith(".toml") else name
 
 
-def case_values(case: str | Path) -> dict[str, Any]:
+def case_values(case: str | os.PathLike[str]) -> dict[str, Any]:
     """The table of a shipped case or a TOML file, not yet validated."""
     if not isinstance(case, str | os.PathLike):
-        raise InputError(f"expected a case's name or file, not {type(case).__name__}")
+        raise InputError(f"expected a case's name, its file or a dict, not {type(case).__name__}")
     shipped = shipped_cases()
-    if case in shipped:
+    if os.fspath(case) in shipped:
         return read_toml(CASES / f"{case}.toml")
     if not os.path.lexists(case):
         hint = did_you_mean(case_name(case), shipped)
@@ -165,6 +195,6 @@ def build_case(values: Mapping[str, Any], changes: Mapping[str, Any] | None, sou
     )
 
 
-def load_case(case: str | Path, changes: Mapping[str, Any] | None = None) -> Case | PipeCase:
+def load_case(case: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Case | PipeCase:
     """A shipped case by its name, or a TOML file."""
     return build_case(case_values(case), changes, str(case))

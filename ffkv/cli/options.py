@@ -26,6 +26,10 @@ Method = Annotated[Literal["paper", "gauss-newton"] | None, Parameter(help="The 
 Engine = Annotated[
     Literal["python", "native"] | None, Parameter(help="Who leads the paper's method: Python, or FreeFem++ alone.")
 ]
+Cost = Annotated[
+    Literal["kohn-vogelius", "tracking"] | None,
+    Parameter(help="What the paper's descent lowers: the energy gap, or least squares on the boundary."),
+]
 StartRadius = Annotated[float | None, Parameter(help="The radius of the first guess, in the data's unit.")]
 Workers = Annotated[int | None, Parameter(help="The number of runs at once. By default, one for each core.")]
 Scheduler = Annotated[str | None, Parameter(help="The address of a Dask scheduler to run on.", metavar="ADDRESS")]

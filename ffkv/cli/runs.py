@@ -17,6 +17,7 @@ def run(
     out: o.Out,
     method: o.Method = None,
     engine: o.Engine = None,
+    cost: o.Cost = None,
     iterations: o.Iterations = None,
     start_radius: o.StartRadius = None,
     changes: o.CaseOptions = o.AS_IN_THE_CASE,
@@ -32,6 +33,7 @@ def run(
             out=out,
             method=method,
             engine=engine,
+            cost=cost,
             iterations=iterations,
             start_radius=start_radius,
             force=force,
@@ -49,6 +51,7 @@ def invert(
     out: o.Out,
     method: o.Method = None,
     engine: o.Engine = None,
+    cost: o.Cost = None,
     iterations: o.Iterations = None,
     flip_flux: Annotated[bool, Parameter(help="The file's fluxes are along the inward normal.")] = False,
     start_radius: o.StartRadius = None,
@@ -81,6 +84,10 @@ def invert(
     wall: Annotated[
         float | None, Parameter(help="The baseline's even wall, in the layout's unit. A pipe's layout has it.")
     ] = None,
+    conductivity: Annotated[
+        float | None, Parameter(help="In W/(m K). The file's f and g are then temperatures and heat fluxes.")
+    ] = None,
+    ambient: Annotated[float | None, Parameter(help="The temperature in the hole. Left out, it is fitted.")] = None,
     conductivity_tolerance: o.ConductivityTolerance = None,
     size_tolerance: Annotated[
         float | None, Parameter(help="How far off the outside's size may be, as a share. By default 0.")
@@ -99,6 +106,7 @@ def invert(
             out=out,
             method=method,
             engine=engine,
+            cost=cost,
             iterations=iterations,
             flip_flux=flip_flux,
             start_radius=start_radius,
@@ -109,6 +117,8 @@ def invert(
             reference=reference,
             baseline=baseline,
             wall=wall,
+            conductivity=conductivity,
+            ambient=ambient,
             conductivity_tolerance=conductivity_tolerance,
             size_tolerance=size_tolerance,
             dead=o.parse_numbers("--dead", dead, int),

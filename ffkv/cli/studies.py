@@ -1,7 +1,7 @@
 """The commands that make or compare many runs, and those for the paper's standalone script."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
@@ -44,7 +44,9 @@ def paper(
     show_study(table, out)
 
 
-def report(folder: Annotated[o.Place, Parameter(help="The folder of a run, a sweep or `ffkv paper`.")], /) -> None:
+def report(
+    folder: Annotated[o.Place, Parameter(help="The folder of a run, a sweep, `ffkv paper` or an exported script.")], /
+) -> None:
     """Rebuild the tables, figures and report from stored runs."""
     from ffkv.studies.rebuild import rebuild
 
@@ -58,6 +60,7 @@ def compare(
     *,
     out: o.Out,
     iterations: o.Iterations = None,
+    cost: o.Cost = None,
     changes: o.CaseOptions = o.AS_IN_THE_CASE,
     force: o.Force = False,
 ) -> None:
@@ -67,7 +70,8 @@ def compare(
     from ffkv.studies.compare import findings
 
     with Meter(Path(case).name):
-        table = compare_engines(paper_job(case, out, force, iterations=iterations, **changes.keywords()), out, force)
+        job = paper_job(case, out, force, iterations=iterations, cost=cost, **changes.keywords())
+        table = compare_engines(job, out, force)
     print(findings(table))
     show_folder(out)
 
@@ -78,6 +82,10 @@ def export(
     *,
     out: o.Out,
     iterations: o.Iterations = None,
+    cost: o.Cost = None,
+    style: Annotated[
+        Literal["tuned", "textbook"], Parameter(help="The fast script, or a short one to read and change.")
+    ] = "tuned",
     changes: o.CaseOptions = o.AS_IN_THE_CASE,
     force: o.Force = False,
 ) -> None:
@@ -86,18 +94,19 @@ def export(
     from ffkv.runs.jobs import paper_job
 
     with Meter(Path(case).name):
-        write_script(paper_job(case, out, force, iterations=iterations, **changes.keywords()), out, force)
+        job = paper_job(case, out, force, iterations=iterations, cost=cost, **changes.keywords())
+        write_script(job, out, force, style)
     print(f"Wrote {out / 'main.edp'}. Run it in that folder with: FreeFem++ -nw -v 0 main.edp")
 
 
-def check_gradient(case: o.CaseName, /, *, changes: o.CaseOptions = o.AS_IN_THE_CASE) -> None:
+def check_gradient(case: o.CaseName, /, *, cost: o.Cost = None, changes: o.CaseOptions = o.AS_IN_THE_CASE) -> None:
     """Taylor tests of the shape derivative and the alpha derivative."""
     from ffkv.freefem.patience import retrying
     from ffkv.runs.jobs import paper_job
     from ffkv.studies.taylor import check_gradient as taylor_tests
 
     with Meter(Path(case).name):
-        job = paper_job(case, **changes.keywords())
+        job = paper_job(case, cost=cost, **changes.keywords())
         table, passed = retrying(lambda: taylor_tests(job))
     print(table.to_string(index=False, na_rep="", float_format="{:.4g}".format))
     if not passed:

@@ -70,6 +70,9 @@ class Method(Protocol):
     def step(self) -> Row | None:
         """Do one iteration. None if the method had to stop without completing it."""
 
+    def current(self) -> pd.DataFrame:
+        """The boundary after the last row, without deviations. Asking changes no later number."""
+
     def snapshot(self) -> Snapshot: ...
 
     def restore(self, snapshot: Snapshot) -> None: ...

@@ -36,6 +36,13 @@ def details(summary: Mapping[str, Any]) -> Iterator[str]:
     if bound := summary.get("alpha_bound"):
         per = f" per{unit}" if unit else ""
         yield f"Alpha is at {'least' if bound['side'] == 'lower' else 'most'} {bound['value']:.2g}{per}."
+    if (heat := summary.get("heat")) and heat["mean_h"] is not None:
+        if not bound:
+            yield f"Mean heat-transfer coefficient: {heat['mean_h']:.4g} W/(m² K)."
+        for name, its_unit in (("conductivity", "W/(m K)"), ("ambient", heat["unit"])):
+            if std := heat.get(f"{name}_std"):
+                value, reach = rounded(heat[name], std), rounded(2 * std, std)
+                yield f"{name.title()}: {value} ± {reach} {its_unit}".rstrip() + " (95%)."
 
 
 def digest(summary: Mapping[str, Any]) -> str:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from ffkv.data.heat import Heat
 from ffkv.geometry.plane import polygons
@@ -14,7 +13,7 @@ def in_thermal_terms(outcome: Outcome, heat: Heat) -> Outcome:
     """`outcome.summary["heat"]` holds whatever the method has fitted, which takes the place of what was stated."""
     found = {"conductivity": heat.conductivity, "ambient": heat.ambient, "unit": heat.unit}
     facts = found | outcome.summary.get("heat", {})
-    boundary = with_h(outcome.boundary, replace(heat, conductivity=facts["conductivity"]))
+    boundary = outcome.boundary.assign(h=outcome.boundary["alpha"] * facts["conductivity"] / heat.metres)
     if "alpha_std" in boundary:
         doubt = np.hypot(boundary["alpha_std"] * facts["conductivity"], boundary["alpha"] * facts["conductivity_std"])
         boundary = boundary.assign(h_std=doubt / heat.metres)
@@ -28,7 +27,3 @@ def in_thermal_terms(outcome: Outcome, heat: Heat) -> Outcome:
     if (fit := tables.get("voltage_fit")) is not None:
         tables["voltage_fit"] = fit.assign(**(fit[["measured", "fitted"]] + facts["ambient"]))
     return replace(outcome, boundary=boundary, tables=tables, summary=outcome.summary | {"heat": facts})
-
-
-def with_h(curve: pd.DataFrame, heat: Heat) -> pd.DataFrame:
-    return curve.assign(h=curve["alpha"] * heat.watts)

@@ -1,30 +1,32 @@
-"""What a run returns."""
+"""What a run returns. matplotlib is loaded only when something is drawn."""
 
-from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-import pandas as pd
-
-from ffkv.base.arrays import Floats
-from ffkv.geometry.mesh import MeshFields
 from ffkv.results.digest import digest
-from ffkv.results.job import Job
+from ffkv.results.record import Record
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(Record):
     """A reconstruction, in the data's units. docs/results.md describes each column and key."""
 
-    boundary: pd.DataFrame
-    history: pd.DataFrame
-    summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    folder: Path | None = None
-    # What a folder stores besides. They travel with a new result, so that another process can save it.
-    mesh: MeshFields | None = None
-    job: Job | None = None
-    covariance: Floats | None = None  # Gauss-Newton: of the rows of tables["unknowns"]
+    def plot(self, figure: str | None = None, ax: "Axes | Iterable[Axes] | None" = None) -> "Figure":
+        """One of the report's figures, by its name; without one, the shapes or a pipe's map.
+
+        Given `ax`, it draws there. A figure of several panels takes a list of axes, and fills as many as it gets.
+        """
+        from ffkv.results.figures.catalogue import drawn
+
+        return drawn(self, figure, ax)
+
+    def _repr_html_(self) -> str:
+        from ffkv.results.report.notebook import view
+
+        return view(self)
 
     def __repr__(self) -> str:
         return digest(self.summary)

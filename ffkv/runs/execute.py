@@ -1,8 +1,10 @@
 """Does a job, or goes on with one that was cut off."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ffkv.base.output import hold, is_unfinished, replacing, reserve, write_atomically
 from ffkv.freefem.patience import retrying
@@ -20,7 +22,7 @@ from ffkv.runs.jobs import CaseOrder, check_supported
 from ffkv.runs.summary import assemble
 from ffkv.runs.threads import one_blas_thread
 
-Callback = Callable[[Row], object]
+Callback = Callable[[Any], object]  # of an `Iterate`, which is a `Row`
 
 
 def execute(
@@ -76,18 +78,21 @@ def _compute(
 ) -> Result:
     def on_row(row: Row) -> None:
         if callback is not None:
-            callback(dict(row))
+            callback(copy.copy(row))
 
     with one_blas_thread():
         job = order if isinstance(order, Job) else order.job()
         if checkpoint is not None and job is not order:
             write_atomically(*checkpoint.order_file(job))
-        if job.settings.method == "paper" and hasattr(callback, "expect"):  # a progress bar
+        is_a_meter = hasattr(callback, "expect")
+        if is_a_meter and job.settings.method == "paper":
             callback.expect(job.settings.iterations or _method(job).limit)  # type: ignore[union-attr]
+        watched = callback is not None and not is_a_meter
         if job.settings.engine == "native":
-            ending = _native(job, on_row)
+            ending = _native(job, on_row, watched)
         else:
-            ending = iterate(lambda: _method(job), progress, on_row, checkpoint.save if checkpoint else lambda _: None)
+            keep = checkpoint.save if checkpoint else lambda _: None
+            ending = iterate(lambda: _method(job), progress, on_row, keep, watched)
         return assemble(job, ending)
 
 
@@ -102,7 +107,7 @@ def _method(job: Job) -> Method:
     return kinds.of_data(job.data).gauss_newton(job.data, job.settings)
 
 
-def _native(job: Job, on_row: Callable[[Row], None]) -> Ending:
+def _native(job: Job, on_row: Callable[[Row], None], watched: bool) -> Ending:
     """The standalone script keeps no checkpoint, so a new process starts from the beginning."""
     seen = -1.0
 
@@ -112,5 +117,5 @@ def _native(job: Job, on_row: Callable[[Row], None]) -> Ending:
             seen = row["iteration"]
             on_row(row)
 
-    rows, outcome, stop_reason = retrying(lambda: run_native(job.data, job.settings, once))
+    rows, outcome, stop_reason = retrying(lambda: run_native(job.data, job.settings, once, watched))
     return Ending(rows, checked(outcome), stop_reason)

@@ -1,9 +1,11 @@
-"""Writes a job as a standalone FreeFem++ script."""
+"""A job as a standalone FreeFem++ script: in a folder, or in a pyfreefem runner."""
 
 from pathlib import Path
 
 from ffkv.base.output import claim, write_atomically
-from ffkv.methods.paper.native.script import native_files
+from ffkv.freefem.one_shot import OneShot
+from ffkv.methods.paper.native.script import check_style, native_files, native_runner
+from ffkv.methods.paper.problem import Problem
 from ffkv.results.job import Job
 from ffkv.results.job_file import job_bytes
 from ffkv.runs import by_hand
@@ -17,3 +19,8 @@ def export(job: Job, out: Path, force: bool, style: str = "tuned") -> None:
         for name, text in files.items():
             write_atomically(out / name, text)
         write_atomically(out / by_hand.EXPORTED_JOB, job_bytes(job))
+
+
+def runner(job: Job, style: str) -> OneShot:
+    check_style(style, job.settings)
+    return native_runner(OneShot, Problem.build(job.data, job.settings), style)

@@ -46,7 +46,7 @@ def iterate(
     def report(method: Method, rows: list[Row]) -> Stop | None:
         nonlocal seen, stop
         if len(rows) > seen:
-            row, seen = Iterate.of(rows[-1], method.current()) if watched else rows[-1], len(rows)  # type: ignore[attr-defined]
+            row, seen = Iterate.of(rows[-1], method.current()) if watched else rows[-1], len(rows)
             try:
                 on_row(row)
             except Stop as raised:

@@ -12,7 +12,7 @@ import pandas as pd
 from ffkv.base.errors import InputError
 from ffkv.base.output import check_free
 from ffkv.base.schema import overridden, validate
-from ffkv.cases.case import case_name, load_case
+from ffkv.cases.case import build_case, case_name, load_case
 from ffkv.cases.specimen import Specimen
 from ffkv.data.base import Data
 from ffkv.data.files.curves import read_curve
@@ -31,9 +31,11 @@ _OPTION_KEYS = {
     "conductivity_tolerance": "gauss_newton.conductivity_tolerance",
     "size_tolerance": "gauss_newton.size_tolerance",
     "start_radius": "start.radius",
+    "cost": "paper.cost",
 }
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+CaseSource: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Specimen
 
 
 @dataclass(frozen=True)
@@ -53,14 +55,16 @@ def case_data(case: Specimen) -> Data:
     return retrying(lambda: kinds.of_case(case).simulate(case))
 
 
-def changed_case(case: str | Path | Specimen, **options: Any) -> Specimen:
+def changed_case(case: CaseSource, **options: Any) -> Specimen:
     changes = _changes(**options)
+    if isinstance(case, Mapping):
+        return build_case(_python(case), changes, "the case")
     if not isinstance(case, Specimen):
         return load_case(case, changes)
     return validate(type(case), overridden(case.model_dump(mode="json", exclude_none=True), changes), "the case")
 
 
-def configured_case(case: str | Path | Specimen, **options: Any) -> Specimen:
+def configured_case(case: CaseSource, **options: Any) -> Specimen:
     """The case as it will be inverted. Nothing is simulated."""
     case = changed_case(case, **options)
     check_supported(case, kinds.of_case(case))
@@ -69,11 +73,12 @@ def configured_case(case: str | Path | Specimen, **options: Any) -> Specimen:
     return case
 
 
-def case_order(case: str | Path | Specimen, **options: Any) -> CaseOrder:
-    return CaseOrder("case" if isinstance(case, Specimen) else case_name(case), configured_case(case, **options))
+def case_order(case: CaseSource, **options: Any) -> CaseOrder:
+    specimen = configured_case(case, **options)
+    return CaseOrder(case_name(case) if isinstance(case, str | os.PathLike) else "case", specimen)
 
 
-def paper_job(case: str | Path, out: Path | None = None, force: bool = False, **options: Any) -> Job:
+def paper_job(case: CaseSource, out: Path | None = None, force: bool = False, **options: Any) -> Job:
     """For the commands that have only the paper's method. `out` is checked before the data are made."""
     order = case_order(case, method="paper", **options)
     if out is not None:
@@ -139,6 +144,8 @@ def _with_boundary(job: Job, known_boundary: Table | None) -> Job:
 def _changes(settings: Mapping[str, Any] | None = None, **options: Any) -> dict[str, Any]:
     """Options as dotted keys. A named option wins over `settings`."""
     given = {_OPTION_KEYS.get(name, name): value for name, value in options.items() if value is not None}
+    if "paper.cost" in given and given.setdefault("method", "paper") != "paper":
+        raise InputError("--cost chooses what the paper's descent lowers, so it cannot go with --method gauss-newton")
     changes = {key: _python(value) for key, value in {**(settings or {}), **given}.items()}
     if isinstance(changes.get("gauss_newton.noise_std"), int | float):
         changes["gauss_newton.noise_std"] = [changes["gauss_newton.noise_std"]]
@@ -147,4 +154,8 @@ def _changes(settings: Mapping[str, Any] | None = None, **options: Any) -> dict[
 
 def _python(value: Any) -> Any:
     """Numbers from numpy, as a notebook's loops give them."""
+    if isinstance(value, Mapping):
+        return {key: _python(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_python, value))
     return value.tolist() if hasattr(value, "tolist") else value

@@ -10,6 +10,7 @@ import pandas as pd
 
 from ffkv.base import limits
 from ffkv.base.errors import InputError
+from ffkv.base.stored import plain
 from ffkv.base.text import quoted
 from ffkv.cases import scores
 from ffkv.cases.pipe_case import PipeCase
@@ -24,12 +25,14 @@ from ffkv.data.files.measurements import read_measurements
 from ffkv.data.files.pin_readings import is_pin_layout, read_pin_data, read_pin_layout
 from ffkv.data.files.readings import read_electrode_data
 from ffkv.data.files.table import TableSource
+from ffkv.data.files.thermal import Thermal
 from ffkv.data.measurements import Measurements
 from ffkv.data.pins import PinData
 from ffkv.methods.base import Method, Outcome
 from ffkv.methods.gauss_newton.method import GaussNewton
 from ffkv.problems.electrodes.experiment import ElectrodeExperiment
 from ffkv.problems.flux.experiment import FluxExperiment
+from ffkv.results.heat import in_thermal_terms
 from ffkv.settings import Settings
 
 D = TypeVar("D", bound=Data)
@@ -46,10 +49,12 @@ class Sources:
     flip_flux: bool = False
     baseline: TableSource | None = None
     wall: float | None = None
+    conductivity: float | None = None
+    ambient: float | None = None
 
     @property
     def has_options(self) -> bool:
-        given = self.electrodes, self.reference, self.baseline, self.wall
+        given = self.electrodes, self.reference, self.baseline, self.wall, self.conductivity, self.ambient
         return self.flip_flux or bool(self.dead) or any(option is not None for option in given)
 
 
@@ -67,6 +72,7 @@ class Kind(Generic[D]):
     errors: Callable[[Outcome, pd.DataFrame], dict[str, Any]]  # against a case's truth
     companions: Callable[[D], dict[str, str]] = field(default=lambda _: {})  # files beside a simulated table
     title: Callable[[D], str] = field(default=lambda _: "")
+    in_own_terms: Callable[[Outcome, D], Outcome] = field(default=lambda outcome, _: outcome)
 
 
 def file_name(source: TableSource | None) -> str | None:
@@ -78,13 +84,23 @@ def _read_fluxes(sources: Sources) -> tuple[Measurements, dict[str, Any]]:
         raise InputError("--reference and --dead belong to electrode readings, so they need --electrodes")
     if sources.baseline is not None or sources.wall is not None:
         raise InputError("--baseline and --wall belong to electrode readings, so they need --electrodes")
-    return read_measurements(sources.file, flip_flux=sources.flip_flux), {"flip_flux": sources.flip_flux}
+    if sources.conductivity is None and sources.ambient is not None:
+        raise InputError("--ambient belongs to temperatures and heat fluxes, so it needs --conductivity")
+    thermal = None if sources.conductivity is None else Thermal(sources.conductivity, sources.ambient)
+    data = read_measurements(sources.file, flip_flux=sources.flip_flux, thermal=thermal)
+    return data, {"flip_flux": sources.flip_flux} | (plain(vars(thermal)) if thermal else {})
+
+
+def _check_for_electrodes(sources: Sources) -> None:
+    if sources.flip_flux:
+        raise InputError("--flip-flux belongs to a table of voltages and fluxes, not to electrode readings")
+    if sources.conductivity is not None or sources.ambient is not None:
+        raise InputError("--conductivity and --ambient are for heat; a rig's conductivity belongs in its layout")
 
 
 def _read_electrodes(sources: Sources) -> tuple[ElectrodeData, dict[str, Any]]:
     assert sources.electrodes is not None
-    if sources.flip_flux:
-        raise InputError("--flip-flux belongs to a table of voltages and fluxes, not to electrode readings")
+    _check_for_electrodes(sources)
     if sources.baseline is not None and sources.reference is not None:
         raise InputError("give --reference, of the body without a hole, or --baseline, of the body with it; not both")
     if (sources.baseline is None) != (sources.wall is None):
@@ -102,8 +118,7 @@ def _read_electrodes(sources: Sources) -> tuple[ElectrodeData, dict[str, Any]]:
 def _read_pins(sources: Sources) -> tuple[PinData, dict[str, Any]]:
     assert sources.electrodes is not None
     rig = read_pin_layout(Path(sources.electrodes), sources.dead)
-    if sources.flip_flux:
-        raise InputError("--flip-flux belongs to a table of voltages and fluxes, not to pins' readings")
+    _check_for_electrodes(sources)
     if sources.baseline is not None and sources.reference is not None:
         raise InputError("a pipe or plate has one earlier recording: give it as --baseline, without --reference")
     if sources.wall is not None and sources.wall != rig.shell.wall:
@@ -159,6 +174,7 @@ KINDS: tuple[Kind[Any], ...] = (
         gauss_newton=lambda data, settings: GaussNewton(FluxExperiment(data, settings), settings),
         table=writing.measurement_table,
         errors=scores.of_a_hole,
+        in_own_terms=lambda outcome, data: in_thermal_terms(outcome, data.heat) if data.heat else outcome,
     ),
 )
 

@@ -16,7 +16,8 @@ from ffkv.runs.iterate import Ending
 
 
 def assemble(job: Job, ending: Ending) -> Result:
-    data, outcome = job.data, ending.outcome
+    data, kind = job.data, kinds.of_data(job.data)
+    outcome = kind.in_own_terms(ending.outcome, data)
     first, last = ending.rows[0], ending.rows[-1]
     history = pd.DataFrame(plain(ending.rows)).astype({"iteration": int})
     tables = outcome.tables | ({} if job.truth is None else {"truth": job.truth})
@@ -40,7 +41,7 @@ def assemble(job: Job, ending: Ending) -> Result:
         "pairs": data.pairs,
         "length_unit": data.length_unit,
         "voltage_unit": data.voltage_unit,
-        **({} if job.truth is None else kinds.of_data(data).errors(outcome, job.truth)),
+        **({} if job.truth is None else kind.errors(outcome, job.truth)),
         **outcome.summary,
         **({"verdict": DOUBTFUL} if is_doubted and outcome.summary.get("verdict") == TRUSTED else {}),
         "tables": list(tables),

@@ -7,7 +7,7 @@ from ffkv.base.errors import InputError
 from ffkv.data import gaps
 from ffkv.data.files.table import Table
 
-_FEWEST_COMPLETE = 6  # rows of a pair: fewer leave nothing to tell its noise by
+FEWEST_COMPLETE = 6  # rows of a pair: fewer leave nothing to tell its noise by
 _NAMED = 5  # stray cells in one warning
 
 
@@ -20,10 +20,10 @@ def check_cells(table: Table, columns: dict[str, Floats], pairs: list[str]) -> N
                 f"{table.source}, row {table.row(neither[0])}, columns {f} and {g}: both values are missing. A point "
                 "needs the voltage or the flux of every pair (g = 0 if it is insulated); fill one in, or delete the row"
             )
-        if (lacks_f | lacks_g).any() and (complete := int(np.sum(~lacks_f & ~lacks_g))) < _FEWEST_COMPLETE:
+        if (lacks_f | lacks_g).any() and (complete := int(np.sum(~lacks_f & ~lacks_g))) < FEWEST_COMPLETE:
             raise InputError(
                 f"{table.source}, columns {f} and {g}: {complete} rows have both values, and the rest are missing one. "
-                f"A pair needs at least {_FEWEST_COMPLETE} with both; fill them in, or remove the pair"
+                f"A pair needs at least {FEWEST_COMPLETE} with both; fill them in, or remove the pair"
             )
     for name in [name for name in columns if name.endswith("std")]:
         lacks_value = np.isnan(columns[name.removesuffix("std")])

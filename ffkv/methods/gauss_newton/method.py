@@ -8,6 +8,7 @@ keeps a curve from forming a cusp. `inverse/` takes the steps, and `strategy.py`
 """
 
 import numpy as np
+import pandas as pd
 
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError, WorkerLostError
@@ -67,6 +68,13 @@ class GaussNewton:
     def step(self) -> Row | None:
         self._progress = self._strategy.advanced(self._progress)
         return None if self._progress.finished else self._row()
+
+    def current(self) -> pd.DataFrame:
+        frame, holes = self._experiment.frame, self._progress.state.point.shapes
+        rows = [
+            np.column_stack([frame.outward(hole.series.outline), hole.alpha(GRID) / frame.radius]) for hole in holes
+        ]
+        return pd.DataFrame(rows[0] if rows else np.empty((0, 3)), columns=["x", "y", "alpha"])
 
     def snapshot(self) -> Snapshot:
         return snapshot_of(self._progress, self._shared) | {"solves": np.array(self._experiment.tally.solves)}

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from ffkv.base.arrays import Floats
 from ffkv.geometry.plane import polygons
 from ffkv.results.figures.style import BAND, BLACK, BLUE, FONT_SIZE, GREY, ORANGE, RED, label, legend, log_scale, panels
-from ffkv.results.result import Result
+from ffkv.results.record import Record
 from ffkv.results.units import Units, with_interval
 
 _BAND_NAME = "± 2 std"
@@ -28,11 +28,11 @@ def closed(values: Floats) -> Floats:
     return np.concatenate([values, values[:1]])
 
 
-def _source(result: Result, part: str) -> str:
+def _source(result: Record, part: str) -> str:
     return "given" if result.summary["settings"].get("hold") == part else "recovered"
 
 
-def shapes(result: Result, onto: Sequence[Axes] = ()) -> Figure:
+def shapes(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     tables, unit = result.tables, Units.of(result.summary).length
     outer = points(tables["outer"])
     low, high = outer.min(axis=0), outer.max(axis=0)
@@ -70,7 +70,7 @@ def shapes(result: Result, onto: Sequence[Axes] = ()) -> Figure:
     return figure
 
 
-def _suspects(result: Result) -> Floats:
+def _suspects(result: Record) -> Floats:
     """Where the suspect sensors or electrodes are."""
     if (table := result.tables.get("electrodes")) is not None:
         return points(table[table["electrode"].isin(result.summary.get("suspects", {}).get("electrodes", []))])
@@ -119,7 +119,7 @@ def _electrodes(axes: Axes, table: pd.DataFrame, outer: Floats) -> None:
         axes.text(x, y, f"{table['electrode'].iloc[index]:g}", ha="center", va="center", fontsize=7, color=BLACK)
 
 
-def alpha(result: Result, onto: Sequence[Axes] = ()) -> Figure:
+def alpha(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     units, boundary = Units.of(result.summary), from_the_right(result.boundary)
     figure, (axes,) = panels(onto=onto)
     column, symbol, title = "alpha", "α", f"admittance α [{units.alpha}]"
@@ -150,7 +150,7 @@ def _band(axes: Axes, arcs: Floats, values: Floats, std: Floats) -> None:
         axes.fill_between(arcs, low, high, color=BAND, linewidth=0, label=_BAND_NAME)
 
 
-def wall(result: Result, onto: Sequence[Axes] = ()) -> Figure:
+def wall(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     table, unit = result.tables["wall"], Units.of(result.summary).length
     figure, (axes,) = panels(margins=(0.85, 0.55, 0.25, 0.65), onto=onto)
     arcs, thickness = table["arc"].to_numpy(), closed(table["thickness"].to_numpy())
@@ -171,7 +171,7 @@ def wall(result: Result, onto: Sequence[Axes] = ()) -> Figure:
     return figure
 
 
-def thinnest_arc(result: Result) -> float:
+def thinnest_arc(result: Record) -> float:
     """Where on Σ the wall is thinnest, on the `wall` table's scale."""
     table, least = result.tables["wall"], result.summary["min_wall"]
     _, arcs = polygons.project(np.array([[least["outer_x"], least["outer_y"]]]), points(table))

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ffkv.base.arrays import Floats
 from ffkv.results.figures.style import BLACK, BLUE, COLOURS, FONT_SIZE, GREY, MARKERS, RED, label, legend, panels
-from ffkv.results.result import Result
+from ffkv.results.record import Record
 from ffkv.results.units import Units
 
 _MOST_PAIRS = 4  # with more, curves hide each other
@@ -24,7 +24,7 @@ _GAP = 6  # usual spacings
 Entries = list[tuple[Artist, str]]
 
 
-def fit(result: Result, onto: Sequence[Axes] = ()) -> Figure:
+def fit(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     table, units = result.tables["fit"], Units.of(result.summary)
     table = table.assign(scaled=table["residual"] / table["std"].where(table["std"] > 0))
     figure, (above, below) = panels(2, size=(4.9, 2.0), margins=(0.85, 0.55, 0.65, 0.6), gaps=(0, 0.8), onto=onto)

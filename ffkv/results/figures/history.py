@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ffkv.results.figures.style import BLACK, COLOURS, DASHES, FONT_SIZE, label, log_scale, panels
-from ffkv.results.result import Result
+from ffkv.results.record import Record
 from ffkv.results.units import Units
 
 # A panel is drawn if the history has its first column.
@@ -22,7 +22,7 @@ _PANELS = {
 }
 
 
-def history(result: Result, onto: Sequence[Axes] = ()) -> Figure:
+def history(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     table, units = result.history, _units(result)
     shown = {name: columns for name, columns in _PANELS.items() if next(iter(columns)) in table}
     rows, columns = -(-len(shown) // 2), min(len(shown), 2)
@@ -43,7 +43,7 @@ def history(result: Result, onto: Sequence[Axes] = ()) -> Figure:
     return figure
 
 
-def _units(result: Result) -> dict[str, str]:
+def _units(result: Record) -> dict[str, str]:
     """Gauss-Newton measures everything against the noise, so only the paper's method has any."""
     if result.summary["method"] != "paper":
         return {}

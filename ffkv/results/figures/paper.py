@@ -14,7 +14,7 @@ from ffkv.geometry.plane import polygons
 from ffkv.results.figures.curves import closed, from_the_right, points
 from ffkv.results.figures.history import finish_history, plot_history
 from ffkv.results.figures.style import BLACK, BLUE, FONT_SIZE, TEXT, label, legend, panels
-from ffkv.results.result import Result
+from ffkv.results.record import Record
 
 RED = "#d7191c"  # as in the paper; beside blue, colour-blind readers still tell it apart
 _OUTER: dict[str, Any] = {"color": BLACK, "linewidth": 2.4}
@@ -46,7 +46,7 @@ def _every(table: pd.DataFrame, shift: float = 0) -> tuple[int, int]:
     return int(shift * step), step
 
 
-def shapes(exact: Mapping[str, Result], noisy: Mapping[str, Result], noise: float) -> Figure:
+def shapes(exact: Mapping[str, Record], noisy: Mapping[str, Record], noise: float) -> Figure:
     figure, all_axes = panels(3, 3, size=(2.05, 2.05), margins=(0.85, 0.5, 0.08, 0.62), gaps=(0.08, 0.08))
     for case, axes in _cases(figure, all_axes, 0.01):
         if known := exact.get(case) or noisy.get(case):
@@ -65,7 +65,7 @@ def shapes(exact: Mapping[str, Result], noisy: Mapping[str, Result], noise: floa
     return figure
 
 
-def alphas(results: Mapping[str, Result], noise: float, azimuth: float) -> Figure:
+def alphas(results: Mapping[str, Record], noise: float, azimuth: float) -> Figure:
     """α as a height over Γ, seen from `azimuth` degrees anticlockwise of the x₁ axis."""
     margins = (0.65, 0.2, 0.1, 0.5) if azimuth % 180 < 90 else (0.3, 0.2, 0.45, 0.5)  # α's axis changes sides
     figure, all_axes = panels(3, 3, size=(1.85, 1.85), margins=margins, gaps=(0.45, 0.12), projection="3d")
@@ -88,7 +88,7 @@ def alphas(results: Mapping[str, Result], noise: float, azimuth: float) -> Figur
     return figure
 
 
-def _alpha_over_curve(axes: Any, result: Result, style: dict[str, Any]) -> None:
+def _alpha_over_curve(axes: Any, result: Record, style: dict[str, Any]) -> None:
     truth, found = (
         closed(table[["x", "y", "alpha"]].to_numpy()) for table in (result.tables["truth"], result.boundary)
     )
@@ -101,7 +101,7 @@ def _alpha_over_curve(axes: Any, result: Result, style: dict[str, Any]) -> None:
     axes.set_zlim(floor, heights.max())
 
 
-def flat_alphas(results: Mapping[str, Result], noise: float) -> Figure:
+def flat_alphas(results: Mapping[str, Record], noise: float) -> Figure:
     """α along the true Γ from its rightmost point, with the recovered α read at the nearest point, as its error is."""
     figure, all_axes = panels(3, 3, size=(1.75, 1.35), margins=(1.0, 0.55, 0.12, 0.65), gaps=(0.5, 0.35))
     style = _NOISY if noise else _EXACT
@@ -118,7 +118,7 @@ def flat_alphas(results: Mapping[str, Result], noise: float) -> Figure:
     return figure
 
 
-def histories(exact: Result | None, noisy: Result | None, noise: float) -> Figure:
+def histories(exact: Record | None, noisy: Record | None, noise: float) -> Figure:
     names = {
         "cost": "cost J",
         "tau": "balancing weight τ",

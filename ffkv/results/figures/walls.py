@@ -1,5 +1,6 @@
 """A pipe's or a plate's wall: unrolled, cut through its worst pit, and over the years."""
 
+from collections.abc import Sequence
 from datetime import date
 from typing import Any
 
@@ -14,7 +15,7 @@ from ffkv.geometry.space import maps
 from ffkv.geometry.space.shell import clock
 from ffkv.results.figures.curves import closed
 from ffkv.results.figures.style import BAND, BLACK, BLUE, FONT_SIZE, GREY, RED, TEXT, label, legend, panels, plain
-from ffkv.results.result import Result
+from ffkv.results.record import Record
 from ffkv.results.units import Units, with_interval
 
 _LEAST_RANGE = 0.1  # of the wall, or the colours would make noise look like pits
@@ -23,7 +24,7 @@ _YEAR = 365.25
 _FORECAST = 1.5  # times the span of the dates: the furthest that the trend is drawn ahead
 
 
-def unrolled(result: Result) -> Figure:
+def unrolled(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     table, unit, body = result.tables["wall"], Units.of(result.summary).length, result.summary["body"]
     (first, second), thickness, std = maps.lattice(table), maps.values(table, "thickness"), maps.values(table, "std")
     if body["all_round"]:
@@ -32,7 +33,7 @@ def unrolled(result: Result) -> Figure:
     scale = min(_MAP_SIZE[0] / across, _MAP_SIZE[1] / np.ptp(second))  # true to shape, unless that leaves a sliver
     size = max(float(scale * across), _LEAST_MAP[0]), max(float(scale * np.ptp(second)), _LEAST_MAP[1])
     side = (_MAP_SIZE[0] - size[0]) / 2
-    figure, both = panels(2, size=size, margins=(0.8 + side, 0.55, 1.05 + side, 0.75), gaps=(0, 0.9))
+    figure, both = panels(2, size=size, margins=(0.8 + side, 0.55, 1.05 + side, 0.75), gaps=(0, 0.9), onto=onto)
     least = min(thickness.min(), (1 - _LEAST_RANGE) * body["wall"])
     most = max(thickness.max(), body["wall"])
     _map(both[0], result, first, second, thickness, f"wall [{unit}]", "magma", (least, most))
@@ -46,13 +47,13 @@ def unrolled(result: Result) -> Figure:
         name = f"thinnest: {with_interval(thinnest, result.summary.get('length_unit', ''))}"
         place = list(_places(pd.DataFrame([thinnest]), table, first))
         both[0].plot(*place, "P", color="white", markeredgecolor=BLACK, markersize=7, label=name, clip_on=False)
-    legend(figure, 3)
+    legend(both[0], 3)
     return figure
 
 
 def _map(
     axes: Axes,
-    result: Result,
+    result: Record,
     first: Floats,
     second: Floats,
     values: Floats,
@@ -77,9 +78,9 @@ def _map(
     label(axes, *_axis_names(table, Units.of(result.summary).length))
 
 
-def profiles(result: Result) -> Figure:
+def profiles(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     table, unit = result.tables["wall"], Units.of(result.summary).length
-    figure, both = panels(1, 2, size=(2.7, 2.3), margins=(0.8, 0.55, 0.2, 0.5), gaps=(0.75, 0))
+    figure, both = panels(1, 2, size=(2.7, 2.3), margins=(0.8, 0.55, 0.2, 0.5), gaps=(0.75, 0), onto=onto)
     columns = {name: maps.values(table, name) for name in ("thickness", "low", "high")}
     if (truth := result.tables.get("truth")) is not None:
         columns["true"] = maps.resampled(truth, "thickness", table).reshape(columns["low"].shape)
@@ -97,13 +98,13 @@ def profiles(result: Result) -> Figure:
         if "angle" in name:
             _degrees(axes, places)
         label(axes, name, f"wall thickness [{unit}]")
-    legend(figure, 5)
+    legend(both[0], 5)
     return figure
 
 
-def trend(result: Result) -> Figure:
+def trend(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     table, summary = result.tables["dates"].dropna(subset="thickness"), result.summary
-    figure, (axes,) = panels(margins=(0.85, 0.55, 0.25, 0.5))
+    figure, (axes,) = panels(margins=(0.85, 0.55, 0.25, 0.5), onto=onto)
     years, thickness = np.array([_year(day) for day in table["date"]]), table["thickness"].to_numpy()
     bars = np.abs([thickness - table["low"], table["high"] - thickness])
     axes.errorbar(years, thickness, bars, fmt="o", color=BLUE, markersize=4, capsize=3, label="thinnest wall")
@@ -120,7 +121,7 @@ def trend(result: Result) -> Figure:
     axes.xaxis.set_major_locator(MaxNLocator(7, integer=span > 2, steps=[1, 2, 5, 10]))
     axes.ticklabel_format(axis="x", useOffset=False)
     label(axes, "year", f"wall thickness [{Units.of(summary).length}]")
-    legend(figure, 3)
+    legend(axes, 3)
     return figure
 
 
@@ -129,7 +130,7 @@ def _year(day: str) -> float:
     return when.year + (when.timetuple().tm_yday - 1) / _YEAR
 
 
-def _levels(axes: Axes, result: Result) -> None:
+def _levels(axes: Axes, result: Record) -> None:
     axes.axhline(result.summary["body"]["wall"], color=GREY, linewidth=0.7, linestyle="--", label="nominal")
     if reaches := result.summary.get("reaches"):
         axes.axhline(reaches["wall"], color=RED, linewidth=1, label="least allowed")
@@ -145,7 +146,7 @@ def _places(rows: pd.DataFrame, table: pd.DataFrame, first: Floats) -> tuple[Flo
     return (across - first[0] + 1) % 360 + first[0] - 1 if "angle" in table else across, along
 
 
-def _pins(axes: Axes, result: Result, first: Floats) -> None:
+def _pins(axes: Axes, result: Record, first: Floats) -> None:
     pins = result.tables["pins"]
     across, along = _places(pins, result.tables["wall"], first)
     style: dict[str, Any] = {"color": "white", "markeredgecolor": BLACK, "markeredgewidth": 0.5}

@@ -15,6 +15,9 @@ from matplotlib.figure import Figure
 from ffkv.base.output import write_atomically
 from ffkv.results import tables
 from ffkv.results.figures import label, panels, save
+from ffkv.results.figures.catalogue import available
+from ffkv.results.figures.style import screen_width
+from ffkv.results.record import Record
 
 _LONGEST_VALUE = 400
 
@@ -24,11 +27,18 @@ class Picture:
     source: str
     width: int  # in CSS pixels
 
+    @classmethod
+    def of(cls, figure: Figure, png: bytes) -> "Picture":
+        return cls("data:image/png;base64," + base64.b64encode(png).decode(), screen_width(figure))
+
 
 def picture(figure: Figure, folder: Path, name: str, pdf: bool) -> Picture:
     """Save `figure` under `folder`/figures, and return it ready to embed."""
-    png = save(figure, folder / "figures" / name, pdf=pdf)
-    return Picture("data:image/png;base64," + base64.b64encode(png).decode(), round(110 * figure.get_figwidth()))
+    return Picture.of(figure, save(figure, folder / "figures" / name, pdf=pdf))
+
+
+def pictures(result: Record, folder: Path, pdf: bool) -> dict[str, Picture]:
+    return {name: picture(draw(result, ()), folder, name, pdf) for name, draw in available(result).items()}
 
 
 def listed(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -63,6 +73,9 @@ def warm_up() -> None:
     FigureCanvasAgg(figure).draw()
 
 
+def rendered(template: str, **values: Any) -> str:
+    return _environment().get_template(f"{template}.html.j2").render(values)
+
+
 def write_page(folder: Path, template: str, **values: Any) -> None:
-    page = _environment().get_template(f"{template}.html.j2").render(values)
-    write_atomically(folder / "report.html", page.encode(errors="replace"))
+    write_atomically(folder / "report.html", rendered(template, **values).encode(errors="replace"))

@@ -7,23 +7,16 @@ from typing import Any
 import pandas as pd
 
 from ffkv.results import digest, wall_digest
-from ffkv.results.figures import fit, walls
-from ffkv.results.report.page import listed, picture, write_page
-from ffkv.results.result import Result
+from ffkv.results.record import Record
+from ffkv.results.report.page import listed, pictures, write_page
 
 _SETTINGS = "h", "tolerance", "conductivity_tolerance", "noise_std"  # the others are about holes in a plane
 _LENGTHS = "z", "x", "y", "depth", "thickness", "low", "high", "length", "width", "voltage_rule"
 _HEADINGS = {"angle": "angle [°]", "share": "share of wall", "voltage_rule": "1/voltage rule", "thickness": "wall left"}
 
 
-def write_pipe_report(result: Result, folder: Path, pdf: bool) -> None:
+def write_pipe_report(result: Record, folder: Path, pdf: bool) -> None:
     summary, tables = result.summary, result.tables
-    drawn = {
-        "wall": (walls.unrolled, "wall" in tables),
-        "profiles": (walls.profiles, "wall" in tables),
-        "trend": (walls.trend, "dates" in tables),
-        "fit": (fit.fit, True),
-    }
     settings = summary["settings"]
     used = {key: value for key, value in settings["gauss_newton"].items() if key in _SETTINGS}
     has_wall = bool(summary.get("min_wall"))
@@ -40,7 +33,7 @@ def write_pipe_report(result: Result, folder: Path, pdf: bool) -> None:
         shown={name: _shown(tables[name], summary) for name in ("pits", "dates") if len(tables.get(name, ()))},
         facts=list(_facts(summary)),
         settings=list(listed({"iterations": settings.get("iterations"), "gauss_newton": used})),
-        pictures={name: picture(draw(result), folder, name, pdf) for name, (draw, has) in drawn.items() if has},
+        pictures=pictures(result, folder, pdf),
     )
 
 

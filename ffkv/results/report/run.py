@@ -7,25 +7,18 @@ from typing import Any
 
 from ffkv.geometry.plane import polygons
 from ffkv.results import digest
-from ffkv.results.figures import curves, fit, history
-from ffkv.results.report.page import listed, picture, write_page
+from ffkv.results.figures import curves
+from ffkv.results.record import Record
+from ffkv.results.report.page import listed, pictures, write_page
 from ffkv.results.report.pipe import write_pipe_report
-from ffkv.results.result import Result
 from ffkv.results.units import rounded
 
 
-def write_run_report(result: Result, folder: Path, *, pdf: bool = False) -> None:
+def write_run_report(result: Record, folder: Path, *, pdf: bool = False) -> None:
     (write_pipe_report if "body" in result.summary else _write_plane_report)(result, folder, pdf)
 
 
-def _write_plane_report(result: Result, folder: Path, pdf: bool) -> None:
-    drawn = {
-        "wall": (curves.wall, "wall" in result.tables),
-        "shapes": (curves.shapes, "outer" in result.tables),
-        "alpha": (curves.alpha, len(result.boundary) > 0 and result.summary.get("verdict") != "unexplained"),
-        "fit": (fit.fit, len(result.tables.get("fit", ())) > 0),
-        "history": (history.history, len(result.history) > 0),
-    }
+def _write_plane_report(result: Record, folder: Path, pdf: bool) -> None:
     write_page(
         folder,
         "run",
@@ -37,11 +30,11 @@ def _write_plane_report(result: Result, folder: Path, pdf: bool) -> None:
         details=list(digest.details(result.summary)),
         wall=_thinnest_wall(result),
         facts=list(_facts(result.summary)),
-        pictures={name: picture(draw(result), folder, name, pdf) for name, (draw, has) in drawn.items() if has},
+        pictures=pictures(result, folder, pdf),
     )
 
 
-def _thinnest_wall(result: Result) -> dict[str, str] | None:
+def _thinnest_wall(result: Record) -> dict[str, str] | None:
     least = result.summary.get("min_wall")
     if not least or "wall" not in result.tables:
         return None

@@ -21,6 +21,7 @@ from ffkv.studies.sweep.plan import SHORT_KEYS, Plan, Plot, Run, as_text
 from ffkv.studies.sweep.rows import PLOTTABLE
 
 SWEEPS = CASES / "sweeps"
+_ALIASES = {"cost": "paper.cost"}  # the column `cost` is the measure
 _MOST_LINES = 9
 _TRIES = 30
 
@@ -51,11 +52,17 @@ def make_plan(values: Mapping[str, Any], folder: Path, source: str) -> Plan:
         cases = _cases(grid["case"], folder)
         plan = Plan(title=given.title, grid=grid | {"case": list(cases)}, cases=cases)
         _check_values(plan)
-        for plot in given.plot:
+        plots = tuple(map(_without_aliases, given.plot))
+        for plot in plots:
             _check_plot(plot, plan)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    return plan.model_copy(update={"plots": given.plot or _usual_plots(plan)})
+    return plan.model_copy(update={"plots": plots or _usual_plots(plan)})
+
+
+def _without_aliases(plot: Plot) -> Plot:
+    x, lines = (tuple(_ALIASES.get(name, name) for name in names) for names in (plot.x, plot.lines))
+    return plot.model_copy(update={"x": x, "lines": lines})
 
 
 def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -71,7 +78,7 @@ def _grid(table: Mapping[str, Any]) -> dict[str, list[Any]]:
     short = {long: short for short, long in SHORT_KEYS.items()}
     grid: dict[str, list[Any]] = {}
     for key, value in _dotted(table):
-        key = short.get(key, key)
+        key = (short | _ALIASES).get(key, key)
         _check_name(
             key.partition(".")[0],
             {"case", *SHORT_KEYS, *Case.model_fields, *PipeCase.model_fields} - {"format_version"},

@@ -9,7 +9,7 @@ from ffkv.inverse import optimiser
 from ffkv.methods.gauss_newton.pipe.births import Fit
 from ffkv.shapes.wall.wall import Wall
 
-_STEPS_TO_A_PITCH = 8
+STEPS_TO_A_PITCH = 8
 # Of a pit's depth. Its bottom may be sharper or flatter than any of the model's, and no pin on the outside can tell.
 _BOTTOM_ERROR = 0.035
 _PLACES_AT_ONCE = 2000
@@ -56,7 +56,7 @@ class WallMap:
 
 def _lattice(wall: Wall) -> tuple[Floats, Floats]:
     patch = wall.body.patch
-    step = patch.pitch / _STEPS_TO_A_PITCH
+    step = patch.pitch / STEPS_TO_A_PITCH
     axes = near = patch.lattice(step)
     for zoom in range(_ZOOMS + 1):
         loss = wall.loss(*near)

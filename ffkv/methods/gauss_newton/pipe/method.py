@@ -1,6 +1,7 @@
 """The Gauss-Newton method on a wall, as a run sees it. The objective is that of `gauss_newton/method.py`."""
 
 import numpy as np
+import pandas as pd
 
 from ffkv.base.errors import InputError, WorkerLostError
 from ffkv.data.pins import PinData
@@ -8,7 +9,8 @@ from ffkv.inverse.point import squares
 from ffkv.inverse.state import CONVERGED
 from ffkv.methods.base import Outcome, Row, Snapshot, restored, snapshot_of
 from ffkv.methods.gauss_newton.pipe import strategy
-from ffkv.methods.gauss_newton.pipe.outcome import concluded
+from ffkv.methods.gauss_newton.pipe.answer import STEPS_TO_A_PITCH
+from ffkv.methods.gauss_newton.pipe.outcome import bore, concluded
 from ffkv.methods.gauss_newton.pipe.strategy import FINISHED, PipeProgress
 from ffkv.problems.findings import UNEXPLAINED, verdict
 from ffkv.problems.pins.setup import PinSetup
@@ -45,6 +47,11 @@ class PipeMethod:
     def step(self) -> Row:
         self._progress = strategy.advanced(self._progress)
         return self._row()
+
+    def current(self) -> pd.DataFrame:
+        (wall,), shell, patch = self._progress.state.point.shapes, self._setup.data.rig.shell, self._setup.patch
+        s, z = patch.lattice(patch.pitch / STEPS_TO_A_PITCH)
+        return bore(shell, shell.wall * s, shell.wall * z, shell.wall * (1 - wall.loss(s, z)))
 
     def snapshot(self) -> Snapshot:
         return snapshot_of(self._progress, self._shared) | {"solves": np.array(self._setup.tally.solves)}

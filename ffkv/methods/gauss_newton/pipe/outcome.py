@@ -52,7 +52,8 @@ def concluded(progress: PipeProgress, solved: bool) -> Outcome:
         tables["suspects"] = pd.DataFrame({"reading": np.unique(faulty)})
     tables |= {"fit": _readings(fit)} | verdicts.unknowns(fit, covariance)
     mesh = _mesh(fit) if solved else None
-    outcome = Outcome(_bore(shell, shown), tables, summary, [], mesh, covariance)
+    boundary = bore(shell, shown.s, shown.z, shown.thickness).assign(normal_std=shown.std.ravel(), alpha_std=0.0)
+    outcome = Outcome(boundary, tables, summary, [], mesh, covariance)
     if verdict(findings) == UNEXPLAINED:
         outcome = verdicts.withdrawn(outcome, _CLAIMS, ("wall", "pits"))
     return verdicts.judged(outcome, findings)
@@ -109,9 +110,9 @@ def _wall_table(shell: Shell, shown: WallMap) -> pd.DataFrame:
     return pd.DataFrame({name: values.ravel() for name, values in columns.items()})
 
 
-def _bore(shell: Shell, shown: WallMap) -> pd.DataFrame:
-    points = shell.points(shown.s[:, None], shown.z, shown.thickness).reshape(-1, 3)
-    return pd.DataFrame(points, columns=["x", "y", "z"]).assign(alpha=0.0, normal_std=shown.std.ravel(), alpha_std=0.0)
+def bore(shell: Shell, s: Floats, z: Floats, thickness: Floats) -> pd.DataFrame:
+    points = shell.points(s[:, None], z, thickness).reshape(-1, 3)
+    return pd.DataFrame(points, columns=["x", "y", "z"]).assign(alpha=0.0)
 
 
 def _pits(fit: Fit, shown: WallMap) -> pd.DataFrame:

@@ -1,0 +1,13 @@
+"""A result as a notebook shows it: the findings, the warnings and the main figure."""
+
+from ffkv.results.digest import digest
+from ffkv.results.figures.catalogue import drawn
+from ffkv.results.figures.style import png_bytes
+from ffkv.results.record import Record
+from ffkv.results.report.page import Picture, rendered
+
+
+def view(result: Record) -> str:
+    figure = drawn(result, None, None)
+    lines, warnings = digest(result.summary).splitlines(), result.summary["warnings"]
+    return rendered("notebook", lines=lines, warnings=warnings, picture=Picture.of(figure, png_bytes(figure)))
