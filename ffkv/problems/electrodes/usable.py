@@ -86,5 +86,5 @@ def _distrusted(driven: Bools, read: Bools, slopes: Floats, has_baseline: bool) 
     for the conductivity.
     """
     beside = driven | (np.abs(slopes) @ driven > 0)
-    choices = [(near & read).any(axis=0) for near in ((beside, driven) if has_baseline else (driven,))]
+    choices = [np.any(near & read, axis=0) for near in ((beside, driven) if has_baseline else (driven,))]
     return next((each for each in choices if each.mean() < _MOSTLY_DRIVEN), np.zeros(read.shape[1], dtype=bool))
