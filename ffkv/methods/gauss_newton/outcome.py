@@ -9,6 +9,7 @@ import pandas as pd
 
 from ffkv.base.arrays import Floats
 from ffkv.inverse import optimiser
+from ffkv.inverse.point import squares
 from ffkv.inverse.state import CONVERGED
 from ffkv.methods.base import Outcome
 from ffkv.methods.gauss_newton import limit, unseen, verdicts
@@ -54,6 +55,7 @@ class Conclusion:
         tables = {"outer": pd.DataFrame(frame.outward(self.experiment.outer.outline()), columns=["x", "y"])} | tables
         tables |= verdicts.unknowns(fit, covariance)
         summary["assumptions"] = [*report.assumptions, *self._assumptions()]
+        summary["cost"] = squares(point) / 2  # the history may end in an attempt that lost
         summary["frame"] = {"origin": frame.origin, "radius": frame.radius}
         mesh = report.states and replace(report.states, points=frame.outward(report.states.points))
         findings = list(point.problem.findings)

@@ -20,7 +20,7 @@ class Comparison:
     measured: Floats
     fitted: Floats
     noise: Floats
-    std: Floats  # with the mesh's error
+    std: Floats  # with the mesh's error, and a flux's with its voltage's noise
     units: Floats  # of a pair whose voltage has size 1
 
     @property
@@ -60,7 +60,7 @@ def of_fluxes(problem: FluxProblem, series: Floats, scale: float) -> Comparison:
     shown = pairs.window[:, 0] > SEEN  # at a corner the flux has no value to compare
     units = pairs.flux_units / pairs.window[shown]
     fitted, noise = problem.basis[shown] @ series.T * units, pairs.g_std[shown] * units * scale
-    std = np.hypot(noise, problem.whitening.mesh_std * units)
+    std = np.hypot(noise, np.hypot(problem.whitening.mesh_std, problem.whitening.voltage_std) * units)
     return Comparison("fluxes", pairs.arcs[shown], pairs.data.g[shown], fitted, noise, std, units)
 
 

@@ -87,7 +87,7 @@ class FluxProblem:
 
     def residual(self, shapes: tuple[Shape, ...], nuisance: Floats) -> Linearisation:
         series, mixture = self.observation.mixed(shapes, nuisance)
-        weights, targets, _ = self.whitening
+        weights, targets, *_ = self.whitening
         residuals = mixture.residuals or [w @ v - t for w, v, t in zip(weights, series.values, targets, strict=True)]
 
         def whitened(derivatives: Floats) -> Floats:

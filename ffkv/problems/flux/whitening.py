@@ -22,6 +22,7 @@ class Whitening(NamedTuple):
     weights: list[Floats]
     targets: list[Floats]
     mesh_std: Floats
+    voltage_std: Floats  # what the voltage's noise does to the flux
 
     @classmethod
     def of(cls, pairs: Pairs, modes: int, edge: float, hole_spacing: float) -> "Whitening":
@@ -30,7 +31,7 @@ class Whitening(NamedTuple):
         series = np.pad(series, ((0, len(frequencies) - len(series)), (0, 0)))
         leftovers = pairs.roughness(pairs.g, pairs.has_g, modes) * (modes < pairs.modes)
         f_errors = np.pad(pairs.f_errors, ((0, len(series)), (0, 0)))[: len(series)]
-        weights, targets, mesh_std = [], [], []
+        weights, targets, stds = [], [], []
         for k, rows in enumerate(pairs.has_g.T):
             g = pairs.g[rows, k]
             size = np.sqrt(np.mean(g**2))
@@ -42,8 +43,8 @@ class Whitening(NamedTuple):
             root = np.linalg.cholesky(np.eye(len(r)) + errors @ errors.T)
             weights.append(np.linalg.solve(root, r))
             targets.append(np.linalg.solve(root, q.T @ (g / spread)))
-            mesh_std.append(np.linalg.norm(mesh_error) / np.sqrt(2))
-        return cls(weights, targets, np.array(mesh_std))
+            stds.append(np.linalg.norm([mesh_error, voltage_error], axis=1) / np.sqrt(2))
+        return cls(weights, targets, *np.transpose(stds))
 
 
 def _mesh_error(series: Floats, frequencies: Floats, input_frequency: float, h: float, hole_spacing: float) -> Floats:

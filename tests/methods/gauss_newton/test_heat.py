@@ -37,6 +37,7 @@ def test_the_ambient_is_fitted(on):
     result = ffkv.invert(data, conductivity=CONDUCTIVITY)
     heat = result.summary["heat"]
     assert_wall(result, WALL, 0.1, "trusted")
+    assert (result.tables["fit"]["residual"] / result.tables["fit"]["std"]).std() == pytest.approx(1, abs=0.3)
     assert abs(heat["ambient"] - AMBIENT) < 3 * heat["ambient_std"] < 0.3 and h_error(result, truth) < 0.02
 
 

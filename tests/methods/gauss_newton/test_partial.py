@@ -21,6 +21,7 @@ def test_half_the_boundary_gives_its_own_side_and_bands_for_the_other(name, lack
     assert std[~seen].mean() > std[seen].mean()
     assert result.summary["verdict"] == "doubtful" and says(result, "on 50% of the outer boundary")
     assert result.summary["fit"]["misfit_ratio"] == pytest.approx(1, abs=0.2)
+    assert result.summary["cost"] < 2 * result.history["cost"].min()
     assert len(result.tables["fit"]) == data.filter(regex="^g").count().sum()
 
 
