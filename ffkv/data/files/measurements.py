@@ -29,9 +29,8 @@ def read_measurements(source: TableSource, *, flip_flux: bool = False, thermal: 
     """Every form of a table gives the same arrays: its points are put in a canonical order."""
     table = read_table(source, _NAMES, "x,y,f1,g1,f2,g2 (electrode readings need --electrodes)")
     pairs = _pair_labels(table)
-    columns = table.read(
-        list(table.columns), limits.POINTS, optional=[name for name in table.columns if name[0] in "fg"]
-    )
+    values_of_pairs = [name for name in table.columns if name[0] in "fg"]
+    columns = table.read(list(table.columns), limits.POINTS, optional=values_of_pairs, may_end_early=False)
     unmeasured.check_cells(table, columns, pairs)
     notes: list[str] = []
     if thermal is None:

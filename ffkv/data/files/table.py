@@ -63,11 +63,16 @@ class Table:
     def place(self, index: int, name: str) -> str:
         return f"{self.source}, row {self.row(index)}, column {self.columns[name].text}"
 
-    def read(self, names: Sequence[str], most_rows: int, *, optional: Sequence[str] = ()) -> dict[str, Floats]:
-        """Each column's finite numbers. Only those in `optional` may have gaps, which become NaN."""
+    def read(
+        self, names: Sequence[str], most_rows: int, *, optional: Sequence[str] = (), may_end_early: bool = True
+    ) -> dict[str, Floats]:
+        """Each column's finite numbers. Only those in `optional` may have gaps, which become NaN.
+
+        Between spaces, a gap does not show its place; with `may_end_early`, it is taken to be the last column's.
+        """
         self.require(*names)
         positions, notation, self._row_numbers = [self._positions[name] for name in names], Notation(), []
-        may_end_early = names[positions.index(max(positions))] in optional
+        may_end_early &= names[positions.index(max(positions))] in optional
         for number, cells in self._data(positions, may_end_early):
             if len(self._row_numbers) == most_rows:
                 raise InputError(f"{self.source}: the table has too many rows; the limit is {most_rows:,}")

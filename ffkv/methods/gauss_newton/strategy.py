@@ -41,7 +41,9 @@ class Strategy:
 
     def start(self, given: Series | None = None) -> Progress:
         problem, earlier = self._experiment.problem()
-        return self._start_on(problem, given or self._given or earlier, certain=earlier is not None)
+        progress = self._start_on(problem, given or self._given or earlier, certain=earlier is not None)
+        may_have_moved = earlier is not None and not self._beliefs.hold_boundary
+        return replace(progress, other_guesses=tuple(search.GUESSES)) if may_have_moved else progress
 
     def _start_on(
         self,
@@ -114,7 +116,8 @@ class Strategy:
             given, certain, nuisance = fit.point.shapes[0].series, True, fit.point.nuisance
         again = self._start_on(problem, given, certain, progress.screenings + 1, nuisance)
         first, attempt = progress.first if certain else again.first, progress.attempt + bool(progress.iteration)
-        return replace(again, first=first, iteration=progress.iteration, attempt=attempt)
+        others = progress.other_guesses if progress.certain else again.other_guesses
+        return replace(again, other_guesses=others, first=first, iteration=progress.iteration, attempt=attempt)
 
     def _after_coarse(self, progress: Progress) -> Progress:
         best = progress.best_so_far()
