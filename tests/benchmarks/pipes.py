@@ -11,7 +11,7 @@ from ffkv.cases.case import load_case
 from tests.benchmarks.paper_speed import FFKV, REPEATS, baseline_seconds, whole_process
 from tests.support import pipes
 
-SEEDS = range(200, 230)  # the priors were chosen on seeds below these
+SEEDS = range(300, 320)  # the priors were chosen on seeds below these
 # The pipe's diameter, the grid's counts, and the drives between pins.
 SIZES = (114.3, [16, 7], 17), (219.1, [32, 8], 0), (219.1, [32, 16], 0), (219.1, [32, 16], 8)
 

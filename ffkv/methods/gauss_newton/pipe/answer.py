@@ -11,7 +11,7 @@ from ffkv.shapes.wall.wall import Wall
 
 STEPS_TO_A_PITCH = 8
 # Of a pit's depth. Its bottom may be sharper or flatter than any of the model's, and no pin on the outside can tell.
-_BOTTOM_ERROR = 0.035
+_BOTTOM_ERROR = 0.06
 _PLACES_AT_ONCE = 2000
 _ZOOMS, _ZOOM = 2, np.linspace(-1, 1, 9)
 
