@@ -11,6 +11,7 @@ TOML_BYTES = 1_000_000
 FEWEST_POINTS = 12
 POINTS = 20_000
 PAIRS = 500
+HOLES = 8  # each adds about 140 unknowns, and every move of the search fits them all
 ELECTRODES = 128
 PINS = 512
 SPAN_IN_WALLS = 10_000

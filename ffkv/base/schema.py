@@ -13,8 +13,10 @@ from pydantic import (
     Field,
     PlainSerializer,
     PlainValidator,
+    TypeAdapter,
     ValidationError,
     ValidationInfo,
+    WrapValidator,
     field_validator,
 )
 from pydantic_core import ErrorDetails
@@ -81,6 +83,22 @@ Points = Annotated[tuple[tuple[Real, Real], ...], Field(min_length=3, max_length
 SectionT = TypeVar("SectionT", bound=Section)
 
 
+def one_or_several(section: type[Section]) -> WrapValidator:
+    """For `section | tuple[section, ...]`: a [table], or one [[table]] for each hole. Errors name that form alone."""
+
+    @functools.cache
+    def several() -> TypeAdapter[Any]:
+        return TypeAdapter(Annotated[tuple[section, ...], Field(min_length=1, max_length=limits.HOLES)])  # type: ignore[valid-type]
+
+    def parse(value: object, _: object, info: ValidationInfo) -> object:
+        if not isinstance(value, list | tuple):
+            return section.model_validate(value, context=info.context)
+        each = several().validate_python(value, context=info.context)
+        return each if len(each) > 1 else each[0]
+
+    return WrapValidator(parse)
+
+
 def validate(
     section: type[SectionT], values: Mapping[str, Any], source: str, parameters: Mapping[str, float] | None = None
 ) -> SectionT:
@@ -103,14 +121,26 @@ def overridden(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     """A copy of `values` with dotted keys such as "paper.mu" set."""
     result = copy.deepcopy(dict(values))
     for key, value in changes.items():
-        *tables, name = key.split(".")
-        table = result
-        for part in tables:
-            table = table.setdefault(part, {})
-            if not isinstance(table, dict):
-                raise InputError(f"cannot set {key}: {part} is not a table")
-        table[name] = copy.deepcopy(value)
+        _set(result, key.split("."), value, key)
     return result
+
+
+def _set(table: dict[str, Any], parts: list[str], value: Any, key: str) -> None:
+    """In a list of tables, "truth.2.alpha" sets the second's key, and "truth.alpha" each one's."""
+    name, *rest = parts
+    if not rest:
+        table[name] = copy.deepcopy(value)
+        return
+    inner = table.setdefault(name, {})
+    tables = list(inner) if isinstance(inner, list | tuple) else [inner]
+    if not tables or not all(isinstance(each, dict) for each in tables):
+        raise InputError(f"cannot set {key}: {name} is not a table")
+    if len(rest) > 1 and rest[0].isdecimal():
+        if not 1 <= int(rest[0][:9]) <= len(tables):
+            raise InputError(f"cannot set {key}: the entries of {name} are numbered from 1 to {len(tables)}")
+        tables, rest = [tables[int(rest[0]) - 1]], rest[1:]
+    for each in tables:
+        _set(each, rest, value, key)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:

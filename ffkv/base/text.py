@@ -60,3 +60,7 @@ def quoted(text: object, length: int = 40) -> str:
     """A user's text for a message: short, and with no control characters."""
     text = str(text)
     return repr(text if len(text) <= length else f"{text[:length]}…")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"

@@ -13,7 +13,17 @@ from pydantic import Field, field_validator, model_validator
 from ffkv.base import limits
 from ffkv.base.errors import InputError
 from ffkv.base.formula import Formula, is_free_name
-from ffkv.base.schema import BoundaryFormula, CurveFormula, Positive, Real, Section, did_you_mean, overridden, validate
+from ffkv.base.schema import (
+    BoundaryFormula,
+    CurveFormula,
+    Positive,
+    Real,
+    Section,
+    did_you_mean,
+    one_or_several,
+    overridden,
+    validate,
+)
 from ffkv.base.shipped import CASES
 from ffkv.base.toml import read_toml
 from ffkv.cases.pipe_case import PipeCase
@@ -22,7 +32,7 @@ from ffkv.data.electrodes import Rig
 from ffkv.data.heat import metres_in
 from ffkv.data.layout import OUTLINE_POINTS, Electrodes, Outline, build_rig
 from ffkv.data.pin_layout import has_a_shell
-from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane import holes, polygons
 from ffkv.geometry.plane.curve import Curve, Truth, even_parameters
 
 
@@ -72,7 +82,7 @@ class SimulatedElectrodes(Electrodes):
 class Case(Specimen):
     inputs: Annotated[tuple[BoundaryFormula, ...], Field(min_length=1, max_length=limits.PAIRS)] = 2  # type: ignore[assignment]
     outer: Curve = Field(default={"x": "cos(t)", "y": "sin(t)"})  # type: ignore[assignment]
-    truth: Truth
+    truth: Annotated[Truth | tuple[Truth, ...], one_or_several(Truth)]
     data: Data = Data()
     electrodes: SimulatedElectrodes | None = None
     heat: SimulatedHeat | None = None
@@ -101,7 +111,7 @@ class Case(Specimen):
 
     @model_validator(mode="after")
     def _specimen_is_possible(self) -> Self:
-        _check_specimen(self.outer, self.truth, self.inputs)
+        _check_specimen(self.outer, self.truths, self.inputs)
         if self.electrodes is not None:
             if self.heat or self.data.measured or self.data.prescribe == "flux":
                 raise ValueError("heat, data.measured and data.prescribe belong to inputs, not to [electrodes]")
@@ -112,6 +122,10 @@ class Case(Specimen):
             raise ValueError("heat.fit_ambient needs two inputs or more")
         return self
 
+    @property
+    def truths(self) -> tuple[Truth, ...]:
+        return self.truth if isinstance(self.truth, tuple) else (self.truth,)
+
     def rig(self) -> Rig:
         if self.electrodes is None:
             raise InputError("the case has no [electrodes] table")
@@ -120,20 +134,28 @@ class Case(Specimen):
         return build_rig(self.electrodes, outline.polygon(), self.unit)
 
     def truth_table(self) -> pd.DataFrame:
-        t = self.truth.parameters(1024)
-        x, y = self.truth.at(t).T
-        table = pd.DataFrame({"x": x, "y": y, "alpha": self.truth.alpha(x=x, y=y, t=t)})
+        table = holes.joined([_table(truth) for truth in self.truths])
         return table.assign(h=table["alpha"] * self.heat.conductivity / metres_in(self.unit)) if self.heat else table
 
 
+def _table(truth: Truth) -> pd.DataFrame:
+    t = truth.parameters(1024)
+    x, y = truth.at(t).T
+    return pd.DataFrame({"x": x, "y": y, "alpha": truth.alpha(x=x, y=y, t=t)})
+
+
 @functools.lru_cache(maxsize=256)
-def _check_specimen(outer: Curve, truth: Truth, inputs: tuple[Formula, ...]) -> None:
+def _check_specimen(outer: Curve, truths: tuple[Truth, ...], inputs: tuple[Formula, ...]) -> None:
     t = outer.parameters(1024)
     points = outer.at(t)
-    if polygons.clearance(truth.at(truth.parameters(1024)), points) < 1e-3 * np.sqrt(
-        abs(polygons.signed_area(points)) / np.pi
-    ):
-        raise ValueError("truth: the curve crosses or touches the outer boundary, or lies outside it")
+    gap = 1e-3 * np.sqrt(abs(polygons.signed_area(points)) / np.pi)
+    curves = [truth.at(truth.parameters(1024)) for truth in truths]
+    for number, curve in enumerate(curves, 1):
+        if polygons.clearance(curve, points) < gap:
+            which = f" (entry {number})" * (len(curves) > 1)
+            raise ValueError(f"truth{which}: the curve crosses or touches the outer boundary, or lies outside it")
+    if pair := polygons.first_contact(curves, gap):
+        raise ValueError(f"truth (entries {pair[0]} and {pair[1]}): the curves touch or overlap")
     for number, formula in enumerate(inputs, 1):
         values = np.abs(formula(x=points[:, 0], y=points[:, 1], t=t))
         if len(wrong := np.flatnonzero(~(values <= limits.MAGNITUDE))):

@@ -2,23 +2,29 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from ffkv.geometry.plane import accuracy
+from ffkv.geometry.plane import accuracy, holes
 from ffkv.geometry.space import maps
 from ffkv.methods.base import Outcome
 
 
-def of_a_hole(outcome: Outcome, truth: pd.DataFrame) -> dict[str, Any]:
-    if (boundary := outcome.boundary).empty:
+def of_holes(outcome: Outcome, truth: pd.DataFrame) -> dict[str, Any]:
+    """The worst over the holes. Each is compared with its nearest on the other side, so a wrong count shows."""
+    found, true = holes.split(outcome.tables.get("holes", outcome.boundary)), holes.split(truth)
+    if not found:
         return {}
+    gaps = np.array([[accuracy.shape_error(ours, theirs) for theirs in true] for ours in found])
+    pairs = [(found[at], theirs) for at, theirs in zip(gaps.argmin(axis=0), true, strict=True)]
     errors = {
-        "shape_error": accuracy.shape_error(boundary, truth),
-        "alpha_error": accuracy.alpha_error(boundary, truth),
+        "shape_error": float(max(gaps.min(axis=0).max(), gaps.min(axis=1).max())),
+        "alpha_error": max(accuracy.alpha_error(*pair) for pair in pairs),
     }
-    if "normal_std" in boundary:
-        errors["normal_coverage"], errors["alpha_coverage"] = accuracy.coverage(boundary, truth)
-    return errors
+    if "normal_std" in outcome.boundary:
+        shares = [accuracy.coverage(ours, true[at]) for ours, at in zip(found, gaps.argmin(axis=1), strict=True)]
+        errors["normal_coverage"], errors["alpha_coverage"] = np.mean(shares, axis=0).tolist()
+    return errors | ({"true_holes": len(true)} if gaps.size > 1 else {})
 
 
 def of_a_wall(outcome: Outcome, truth: pd.DataFrame) -> dict[str, Any]:

@@ -38,7 +38,7 @@ def simulate_fluxes(case: Case) -> Measurements:
 
 def _responses(case: Case, inputs: tuple[Formula, ...], t: Floats) -> Floats:
     known = anticlockwise_parameters(case.outer, case.data.nodes)
-    values = exact_responses(case.outer, case.truth, inputs, case.data.nodes, case.data.prescribe)
+    values = exact_responses(case.outer, case.truths, inputs, case.data.nodes, case.data.prescribe)
     if np.array_equal(t, known):
         return values
     order = np.append(np.argsort(known), 0)

@@ -9,6 +9,7 @@ from ffkv.cases.case import Case, SimulatedElectrodes
 from ffkv.cases.noise import perturbed
 from ffkv.data.electrodes import ElectrodeData, Recording, Rig
 from ffkv.data.patterns import balanced, pair_patterns
+from ffkv.geometry.plane.curve import Truth
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.models.electrodes import ElectrodeMesh, ElectrodeModel, resistance
@@ -44,15 +45,16 @@ def simulate_rig(case: Case) -> ElectrodeData:
             readings = perturbed(probes.T @ (gains[:, None] * (voltages - voltages.mean(axis=0))), case.noise, stream)
             return Recording(currents, probes, drive, probe, np.where(on_dead, np.nan, readings.T.ravel()))
 
-        specimen = record((_true_hole(case, frame),), conductivity * (1 + faults.drift), stream=0)
+        holes = tuple(_true_hole(truth, case.data.nodes, frame) for truth in case.truths)
+        specimen = record(holes, conductivity * (1 + faults.drift), stream=0)
         return ElectrodeData(rig, specimen, reference=record((), conductivity, stream=1))
 
 
-def _true_hole(case: Case, frame: Frame) -> InnerBoundary:
-    t = with_middles(case.truth, case.data.nodes)
-    x, y = case.truth.at(t[::2]).T
-    alpha = case.truth.alpha(x=x, y=y, t=t[::2]) * frame.radius
-    return InnerBoundary(frame.inward(mesh_polygon(case.truth.at, t)), alpha, curvature=np.empty(0))
+def _true_hole(truth: Truth, nodes: int, frame: Frame) -> InnerBoundary:
+    t = with_middles(truth, nodes)
+    x, y = truth.at(t[::2]).T
+    alpha = truth.alpha(x=x, y=y, t=t[::2]) * frame.radius
+    return InnerBoundary(frame.inward(mesh_polygon(truth.at, t)), alpha, curvature=np.empty(0))
 
 
 def _pairs(electrodes: np.ndarray, apart: int) -> np.ndarray:

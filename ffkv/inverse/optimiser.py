@@ -71,11 +71,16 @@ def posterior(state: State[P], variance: float | None = None) -> Posterior:
     return Posterior(prior, gram, right_side, state.hyper)
 
 
-def price(state: State[P]) -> float:
-    """−2 log evidence, by Laplace's approximation. Of two fits to the same data, the cheaper is the likelier."""
-    point, variance, fitted = state.point, state.noise_variance, posterior(linearised(state))
+def price(state: State[P], correlation: float | None = None) -> float:
+    """−2 log evidence, by Laplace's approximation. Of two fits to the same data, the cheaper is the likelier.
+
+    They must be priced at one `correlation`.
+    """
+    point, correlation = state.point, correlation or state.point.correlation
+    variance = state.noise_variance * (correlation / point.correlation)
+    fitted = posterior(linearised(state), variance)
     beliefs = np.append(point.prior.departure(point.vector) / fitted.deviations, point.penalty(point.vector))
-    for_noise = len(point.residual) / point.correlation * np.log(variance / point.correlation)
+    for_noise = len(point.residual) / correlation * np.log(variance / correlation)
     return float(squares(point) / variance + for_noise + beliefs @ beliefs + fitted.complexity)
 
 

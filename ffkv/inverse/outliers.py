@@ -92,12 +92,17 @@ def unexplained(residual: Floats, freedom: Floats, kept: Ints | slice = slice(No
     return residual - freedom @ cho_solve((_root(own), True), residual[kept] @ own, check_finite=False)
 
 
+def hat_root(freedom: Floats, kept: Bools | slice = slice(None)) -> Floats:
+    """H such that the fit to the `kept` data takes H Hᵀ r off a residual r."""
+    return solve_triangular(_root(freedom[kept]), freedom.T, lower=True, check_finite=False).T
+
+
 class _Fit:
     """To the `kept` data alone."""
 
     def __init__(self, residual: Floats, freedom: Floats, kept: Bools) -> None:
         self._residual, self._freedom, self.kept = residual, freedom, kept
-        self._hat_root = solve_triangular(_root(freedom[kept]), freedom.T, lower=True, check_finite=False).T
+        self._hat_root = hat_root(freedom, kept)
         self._rest = residual - self._hat_root @ (residual[kept] @ self._hat_root[kept])
         self.leverages = np.sum(self._hat_root**2, axis=1)
         self.surprises = np.abs(self._rest) * kept / np.sqrt(np.maximum(1 - self.leverages, _ROUNDING))

@@ -11,6 +11,7 @@ import pandas as pd
 from ffkv.base.arrays import Floats
 from ffkv.base.values import describe, rebuild
 from ffkv.geometry.mesh import MeshFields
+from ffkv.geometry.plane import holes
 
 Row = dict[str, float]
 Snapshot = dict[str, np.ndarray]  # numbers only, so that loading one runs no code
@@ -27,14 +28,16 @@ def restored(snapshot: Snapshot, shared: Mapping[str, object]) -> Any:
 
 
 class Iterate(dict[str, float]):
-    """A row of the history, as a callback gets it. `boundary` has the x, y and alpha of that iteration."""
+    """A row of the history, as a callback gets it. `boundary` has the x, y and alpha of its largest hole."""
 
     boundary: pd.DataFrame
+    holes: pd.DataFrame  # every hole, numbered
 
     @classmethod
     def of(cls, row: Row, boundary: pd.DataFrame) -> "Iterate":
         iterate = cls(row)
-        iterate.boundary = boundary
+        curves = holes.largest_first(holes.split(boundary)) or [boundary]
+        iterate.boundary, iterate.holes = curves[0], holes.numbered(curves)
         return iterate
 
 

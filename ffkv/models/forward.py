@@ -40,20 +40,22 @@ def input_values(inputs: tuple[Formula, ...], outer: Curve, t: Floats) -> Floats
 
 @functools.lru_cache(maxsize=32)
 def exact_responses(
-    outer: Curve, truth: Truth, inputs: tuple[Formula, ...], nodes: int, prescribe: str = "voltage"
+    outer: Curve, truths: tuple[Truth, ...], inputs: tuple[Formula, ...], nodes: int, prescribe: str = "voltage"
 ) -> Floats:
     """The fluxes that the inputs drive, or the voltages if they are fluxes. A row for each of the outer nodes."""
     from ffkv.freefem.one_shot import OneShot
 
-    outer_t, inner_t = with_middles(outer, nodes), with_middles(truth, nodes)
+    outer_t, inner_t = with_middles(outer, nodes), [with_middles(truth, nodes) for truth in truths]
     arrays = {
         "places": polygons.with_middles(mesh_polygon(outer.at, outer_t)),
-        "inner": mesh_polygon(truth.at, inner_t),
-        "innerParameter": inner_t[::2],
+        "inner": np.vstack([mesh_polygon(truth.at, t) for truth, t in zip(truths, inner_t, strict=True)]),
+        "innerParameter": np.concatenate(inner_t)[::2],
+        "ends": np.cumsum([len(t) / 2 for t in inner_t]),
         "inputs": input_values(inputs, outer, outer_t).T,
     }
     installation = find_freefem()
-    script = render("forward.edp.j2", alpha=truth.alpha, prescribe=prescribe, binary=installation.plugins is not None)
+    alphas = [truth.alpha for truth in truths]
+    script = render("forward.edp.j2", alphas=alphas, prescribe=prescribe, binary=installation.plugins is not None)
     with OneShot(script, installation, timeout=120 * (1 + (nodes / 1000) ** 2 * (1 + len(inputs) / 50))) as runner:
         exports = runner.execute(import_variables={name: array.ravel() for name, array in arrays.items()})
     responses = exports["responses"].reshape(len(inputs), -1).T

@@ -17,6 +17,7 @@ _SAVED = (
     *("x", "y", "alpha", "theta_x", "theta_y"),
     *("best_x", "best_y", "best_alpha"),  # Γ at the least cost so far, which is the last of the counts
 )
+_ENDS = "ends", "best_ends"  # the place at which each hole ends, in Γ and in the best Γ
 
 
 class Verdict(enum.IntEnum):
@@ -28,6 +29,7 @@ class Verdict(enum.IntEnum):
     COLLAPSED = 3
     CROSSED = 4
     UNDEFINED = 5  # a held α has no positive value there
+    TOUCHING = 6
 
 
 class Value(NamedTuple):
@@ -60,8 +62,9 @@ class KohnVogelius:
         self._accepted = False
         self._worker = worker_with_data("kohn_vogelius.edp.j2", outer, f, g, template_values)
 
-    def start(self, curve: Floats, alpha: Floats) -> None:
-        self._worker.call("start", curve, alpha)
+    def start(self, curve: Floats, alpha: Floats, ends: Floats) -> None:
+        """The holes follow each other in `curve`, and stop before their `ends`."""
+        self._worker.call("start", curve, alpha, ends)
 
     def try_shape(self, t: float) -> tuple[Verdict, Value]:
         """Move by t times the Sobolev gradient. The value means something only if the move is valid."""
@@ -88,10 +91,10 @@ class KohnVogelius:
         """False if meshing failed, which changes nothing."""
         return bool(self._worker.call("remesh")[0][0])
 
-    def boundary(self) -> tuple[Floats, Floats]:
-        """Γ and α."""
-        x, y, alpha = self._worker.call("boundary")
-        return np.column_stack([x, y]), alpha
+    def boundary(self) -> tuple[Floats, Floats, Floats]:
+        """As `start` takes it."""
+        x, y, alpha, ends = self._worker.call("boundary")
+        return np.column_stack([x, y]), alpha, ends
 
     def save(self) -> dict[str, Floats]:
         """All that `restore` needs to go on bit for bit.
@@ -99,10 +102,11 @@ class KohnVogelius:
         `gamma` numbers the vertices of Γ in order, and `states` has the rows uD and uN for each pair.
         """
         gamma, *arrays = self._worker.call("save")
-        return dict(zip(_SAVED, arrays, strict=False)) | {"gamma": gamma, "states": np.array(arrays[len(_SAVED) :])}
+        names = _SAVED + _ENDS
+        return dict(zip(names, arrays, strict=False)) | {"gamma": gamma, "states": np.array(arrays[len(names) :])}
 
     def restore(self, saved: dict[str, Floats]) -> None:
-        self._worker.call("restore", *(saved[name] for name in _SAVED), *saved["states"])
+        self._worker.call("restore", *(saved[name] for name in _ENDS + _SAVED), *saved["states"])
 
     def triangles(self) -> Ints:
         return self._worker.call("triangles")[0].astype(int).reshape(-1, 3)

@@ -27,7 +27,7 @@ class ObjectiveModel:
         self._worker = worker_with_data("objective.edp.j2", outer, f, g, values)
 
     def mesh(self, curve: Floats) -> None:
-        self._worker.call("mesh", curve, np.ones(len(curve)))
+        self._worker.call("mesh", curve, np.ones(len(curve)), [len(curve)])
 
     def evaluate(self, curve: Floats, alpha: Floats) -> Evaluation | None:
         """On the last mesh, moved to `curve`. None if that would spoil it."""

@@ -43,6 +43,10 @@ def _have_one_mesh(one: Body, other: Body) -> bool:
     return one.outer is other.outer and ours == theirs
 
 
+def _joined(holes: tuple[InnerBoundary, ...], name: str) -> Floats:
+    return np.concatenate([[], *(getattr(hole, name).ravel() for hole in holes)])
+
+
 class ResponseModel:
     """Every answer is for the body that it is asked about. The last one's states are kept, which only saves time."""
 
@@ -57,29 +61,33 @@ class ResponseModel:
         if self._outer is not body.outer:
             self._call("outer", *body.outer)
             self._outer = body.outer
-        # The templates mesh one hole, and take empty arrays for none.
-        (hole,) = body.holes or (InnerBoundary(*np.empty((3, 0))),)
+        built, points, alpha = (_joined(body.holes, name) for name in ("built", "points", "alpha"))
         is_new = last is None or not _have_one_mesh(last, body)
-        answer = self._call(
-            "solve", hole.built, hole.alpha, *body.more, np.array(is_new), np.append(hole.points - hole.built, 0)
-        )
+        ends = np.cumsum([len(hole.points) for hole in body.holes], dtype=float)
+        answer = self._call("solve", built, alpha, *body.more, np.array(is_new), np.append(points - built, 0), ends)
         if not answer:
             raise MeshingError("FreeFem++ could not mesh the body")
         self._solved = body
         return np.array(answer)
 
     def sensitivities(self, body: Body, *more: Floats) -> Floats:
-        """(state, partner, nodal value): the derivatives by each vertex's move out of the hole, then by its log α."""
-        (hole,) = body.holes
+        """(state, partner, nodal value). Hole by hole: the derivatives by each vertex's move out, then by its log α."""
         # FreeFem++'s normal points into the hole, which turns the signs of both the curvature and the move.
-        answer = self._ask_about(body, "sensitivities", -hole.curvature, *more)
-        rows = [row.reshape(-1, 2 * len(hole.points)) for row in answer]
+        curvature = _joined(body.holes, "curvature")
+        answer, count = self._ask_about(body, "sensitivities", -curvature, *more), len(curvature)
+        owners = np.repeat(np.arange(len(body.holes)), [len(hole.points) for hole in body.holes])
+        order = np.argsort(np.tile(owners, 2), kind="stable")
+        rows = [row.reshape(-1, 2 * count)[:, order] for row in answer]
         derivatives = np.empty((len(rows), *rows[0].shape))
         for state, row in enumerate(rows):
             known = len(rows[0]) - len(row)  # where states are their own partners, only half is sent
             derivatives[state] = np.concatenate([derivatives[:known, state], row]) if known else row
-        derivatives[:, :, : len(hole.points)] *= -1
+        derivatives *= np.where(order < count, -1, 1)
         return derivatives
+
+    def inside(self, body: Body, points: Floats) -> Floats:
+        """(3, state, point): the states' values and their two derivatives, and then those of any other partners."""
+        return np.reshape(self._ask_about(body, "inside", *points.T), (-1, 3, len(points))).transpose(1, 0, 2)
 
     def fields(self, body: Body, weights: Floats) -> MeshFields:
         """The mesh, with a field for each row of `weights`, which combine the states."""

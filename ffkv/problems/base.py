@@ -33,6 +33,10 @@ def spacing(settings: GaussNewtonSettings, fine: bool) -> float:
     return settings.h if fine else max(_COARSE_SPACING, settings.h)
 
 
+def _no_specks(points: Floats) -> Floats:
+    raise NotImplementedError("no hole is ever born in this kind of body")
+
+
 @dataclass(frozen=True, eq=False)
 class Linearisation:
     """Values, and their derivatives there. Those cost more than the values, so they are computed when asked for."""
@@ -41,6 +45,9 @@ class Linearisation:
     by_nodes: Callable[[], Floats]  # by the nodal values of each shape in turn
     by_nuisance: Callable[[], Floats]
     fields: Callable[[], MeshFields]  # the states behind the values
+    # The topological derivative at some points: by a speck's dipole at each, ∇u·∇v; and if holes are earthed, then
+    # by its leak at each, u v.
+    by_specks: Callable[[Floats], Floats] = _no_specks
 
 
 class Observation(Protocol):

@@ -1,7 +1,7 @@
 """Shapes and a problem together, as the vectors that the optimiser sees."""
 
 import itertools
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -69,11 +69,12 @@ class Trial(Generic[S, Q]):
     def by_nodes(self) -> Floats:
         return self.linearisation.by_nodes() if self.shapes else np.empty((len(self.residual), 0))
 
+    def of_each_shape(self, by_nodes: Floats) -> list[Floats]:
+        return np.split(by_nodes, np.cumsum([shape.nodal_values for shape in self.shapes], dtype=int), axis=1)[:-1]
+
     def by_unknowns(self, by_nodes: Floats, by_nuisance: Floats) -> Floats:
-        parts = np.split(by_nodes, np.cumsum([shape.nodal_values for shape in self.shapes], dtype=int), axis=1)
-        return np.hstack(
-            [*(shape.by_unknowns(part) for shape, part in zip(self.shapes, parts, strict=False)), by_nuisance]
-        )
+        parts = zip(self.shapes, self.of_each_shape(by_nodes), strict=True)
+        return np.hstack([*(shape.by_unknowns(part) for shape, part in parts), by_nuisance])
 
     @cached_property
     def jacobian(self) -> Floats:
@@ -93,15 +94,23 @@ class Trial(Generic[S, Q]):
 
     @cached_property
     def penalty_jacobian(self) -> Floats:
-        return block_diag(_NOTHING, *(shape.penalty_jacobian(self.correlation) for shape in self.shapes))
+        blocks = [block_diag(_NOTHING, *(shape.penalty_jacobian(self.correlation) for shape in self.shapes))]
+        for ours, theirs in itertools.combinations(range(len(self.shapes)), 2):
+            by_ours, by_theirs = self.shapes[ours].crowding_jacobians(self.shapes[theirs])
+            blocks.append(np.zeros((len(by_ours), self.places[-1].start)))
+            blocks[-1][:, self.places[ours]], blocks[-1][:, self.places[theirs]] = by_ours, by_theirs
+        return np.vstack(blocks)
 
     @property
     def step_metric(self) -> Floats:
         nuisance = _NUISANCE_STEP_WEIGHT * np.eye(len(self.nuisance)) / max(len(self.nuisance), 1)
-        return block_diag(*(shape.step_metric(self.resolution) for shape in self.shapes), nuisance)
+        own = (shape.step_metric(_around(shape, self.shapes, self.resolution)) for shape in self.shapes)
+        return block_diag(*own, nuisance)
 
     def penalty(self, vector: Floats) -> Floats:
-        return np.concatenate([[], *(shape.penalty(self.correlation) for shape in self._shapes_at(vector))])
+        shapes = self._shapes_at(vector)
+        between = (ours.crowding(theirs) for ours, theirs in itertools.combinations(shapes, 2))
+        return np.concatenate([[], *(shape.penalty(self.correlation) for shape in shapes), *between])
 
     def second_order(self, vector: Floats) -> Floats:
         pairs = zip(self.shapes, self._shapes_at(vector), strict=True)
@@ -129,10 +138,15 @@ class Trial(Generic[S, Q]):
         usual = self.prior.deviations(self.prior.column("typical"))
         own = jacobian[:, self.prior.free] * np.maximum(usual, np.abs(self.prior.departure(self.vector)))
         level = max(outliers.scale_of(self.residual) ** 2, self.least_misfit)
-        return np.hstack([own, _NODE_DEVIATION * by_nodes[:, : by_nodes.shape[1] // 2]]) / np.sqrt(level)
+        moves = (part[:, : part.shape[1] // 2] for part in self.of_each_shape(by_nodes))
+        return np.hstack([own, *(_NODE_DEVIATION * part for part in moves)]) / np.sqrt(level)
 
     def _shapes_at(self, vector: Floats) -> tuple[S, ...]:
         return tuple(shape.with_vector(vector[place]) for shape, place in zip(self.shapes, self.places, strict=False))
+
+
+def _around(shape: S, shapes: tuple[S, ...], resolution: Resolution) -> Resolution:
+    return replace(resolution, neighbours=tuple(other for other in shapes if other is not shape))
 
 
 def evaluate(
@@ -143,7 +157,10 @@ def evaluate(
     for shape in shapes:
         if fault := shape.fault(resolution.outer):
             return fault
-    shapes = tuple(shape.meshed(resolution) for shape in shapes)
+    shapes = tuple(shape.meshed(_around(shape, shapes, resolution)) for shape in shapes)
+    for ours, theirs in itertools.combinations(shapes, 2):
+        if clash := ours.clash(theirs):
+            return clash
     problem.tally.solves += 1
     try:
         linearisation = problem.residual(shapes, nuisance)

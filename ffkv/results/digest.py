@@ -51,7 +51,7 @@ def digest(summary: Mapping[str, Any]) -> str:
         f"{summary.get('name')}: {summary.get('iterations')} iterations of the {summary.get('method')} method "
         f"({summary.get('stop_reason')})."
     )
-    lines += _of_a_wall(summary) if "body" in summary else _of_a_hole(summary)
+    lines += _of_a_wall(summary) if "body" in summary else _of_holes(summary)
     if phrase := suspects(summary):
         lines.append(f"Suspects: {phrase}.")
     return "\n".join(lines)
@@ -65,7 +65,7 @@ def _of_a_wall(summary: Mapping[str, Any]) -> list[str]:
     return lines if truth is None else [*lines, f"The true thinnest wall is {truth:.3g}{wall_digest.unit(summary)}."]
 
 
-def _of_a_hole(summary: Mapping[str, Any]) -> list[str]:
+def _of_holes(summary: Mapping[str, Any]) -> list[str]:
     unit, verdict, lines = wall_digest.unit(summary), summary.get("verdict"), []
     if summary.get("initial_cost") is not None and summary.get("cost") is not None:
         lines.append(f"Cost: {summary['initial_cost']:.3g} at the start, {summary['cost']:.3g} at the end.")

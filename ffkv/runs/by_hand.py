@@ -12,8 +12,10 @@ from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.base.stored import FORMAT_VERSION, plain, reading
 from ffkv.base.version import __version__
-from ffkv.geometry.plane import accuracy, polygons
+from ffkv.cases import scores
+from ffkv.geometry.plane import holes, polygons
 from ffkv.geometry.plane.frame import Frame
+from ffkv.methods.base import Outcome
 from ffkv.methods.paper import stopping
 from ffkv.methods.paper.native.script import SCRIPT
 from ffkv.results.folder import _table as stored_table
@@ -37,9 +39,15 @@ def load(folder: Path) -> Result:
     if len(boundary) < 3 or history.empty:
         raise InputError(f"{folder}: boundary.csv holds no curve, or history.csv no row. Run {SCRIPT} again")
     frame, outer, start = _frame(folder / SCRIPT), _rows(folder / "measurements.txt"), _rows(folder / "start.txt")
+    first = pd.DataFrame(frame.outward(start[:, :2]), columns=["x", "y"]).assign(alpha=start[:, 2] / frame.radius)
+    curves = [boundary]
+    if start.shape[1] > 3:
+        first.insert(0, "hole", start[:, 3].astype(int))
+        curves = holes.largest_first(holes.split(stored_table(folder / "holes.csv", ("hole", "x", "y", "alpha"))))
     tables = {
         "outer": pd.DataFrame(frame.outward(outer[:, :2]), columns=["x", "y"]),
-        "start": pd.DataFrame(frame.outward(start[:, :2]), columns=["x", "y"]).assign(alpha=start[:, 2] / frame.radius),
+        "start": first,
+        "holes": holes.numbered(curves),
     }
     last = history.iloc[-1]
     summary: dict[str, Any] = {
@@ -54,6 +62,7 @@ def load(folder: Path) -> Result:
         "cost": last["cost"] if cost is None else cost,
         **{key: last[key] for key in ("solves", "seconds") if key in last},
         "pairs": outer.shape[1] // 2 - 1,
+        "holes": [holes.facts(curve) for curve in curves if holes.area(curve) > 0],
         "settings": {},
         "source": {"script": SCRIPT},
         "versions": {"ffkv": __version__},
@@ -65,8 +74,7 @@ def load(folder: Path) -> Result:
         summary["settings"] = job.settings.model_dump(mode="json", exclude_none=True) | {"engine": "native"}
         if job.truth is not None:
             tables["truth"] = job.truth
-            summary["shape_error"] = accuracy.shape_error(boundary, job.truth)
-            summary["alpha_error"] = accuracy.alpha_error(boundary, job.truth)
+            summary |= scores.of_holes(Outcome(boundary, tables), job.truth)
     return Result(boundary, history, plain(summary | {"tables": list(tables)}), tables, folder)
 
 

@@ -15,7 +15,7 @@ from ffkv.base.schema import overridden, validate
 from ffkv.cases.case import build_case, case_name, load_case
 from ffkv.cases.specimen import Specimen
 from ffkv.data.base import Data
-from ffkv.data.files.curves import read_curve
+from ffkv.data.files.curves import read_curves
 from ffkv.freefem.patience import retrying
 from ffkv.methods.paper.problem import default_iterations
 from ffkv.results.job import Job
@@ -30,6 +30,7 @@ _OPTION_KEYS = {
     "noise_std": "gauss_newton.noise_std",
     "conductivity_tolerance": "gauss_newton.conductivity_tolerance",
     "size_tolerance": "gauss_newton.size_tolerance",
+    "holes": "gauss_newton.holes",
     "start_radius": "start.radius",
     "cost": "paper.cost",
 }
@@ -127,7 +128,8 @@ def _settings(
     if boundary_known and "start.radius" in changes:
         raise InputError("--known-boundary fixes the curve, so it cannot go with --start-radius")
     if boundary_known or "start.radius" in changes:  # either replaces a stored start curve
-        base = {**base, "start": {key: value for key, value in base.get("start", {}).items() if key == "alpha"}}
+        start = base.get("start", {})
+        base = {**base, "start": {"alpha": start["alpha"]} if "alpha" in start else {}}
     if known_alpha is not None:
         changes |= {"start.alpha": str(known_alpha), "hold": "alpha"}
     return validate(Settings, overridden(base, changes), "the options")
@@ -136,8 +138,10 @@ def _settings(
 def _with_boundary(job: Job, known_boundary: Table | None) -> Job:
     if known_boundary is None:
         return job
-    held = {"start.points": read_curve(known_boundary, job.data.length_unit).tolist(), "hold": "boundary"}
-    values = overridden(job.settings.model_dump(mode="json", exclude_none=True), held)
+    values = job.settings.model_dump(mode="json", exclude_none=True)
+    others = values["start"] if isinstance(values["start"], dict) else {}
+    starts = [others | {"points": curve.tolist()} for curve in read_curves(known_boundary, job.data.length_unit)]
+    values |= {"start": starts, "hold": "boundary"}
     return dataclasses.replace(job, settings=validate(Settings, values, "the known boundary"))
 
 
@@ -146,6 +150,8 @@ def _changes(settings: Mapping[str, Any] | None = None, **options: Any) -> dict[
     given = {_OPTION_KEYS.get(name, name): value for name, value in options.items() if value is not None}
     if "paper.cost" in given and given.setdefault("method", "paper") != "paper":
         raise InputError("--cost chooses what the paper's descent lowers, so it cannot go with --method gauss-newton")
+    if "gauss_newton.holes" in given and given.setdefault("method", "gauss-newton") != "gauss-newton":
+        raise InputError("--holes belongs to Gauss-Newton. The paper's method moves as many holes as its start has")
     changes = {key: _python(value) for key, value in {**(settings or {}), **given}.items()}
     if isinstance(changes.get("gauss_newton.noise_std"), int | float):
         changes["gauss_newton.noise_std"] = [changes["gauss_newton.noise_std"]]

@@ -160,7 +160,7 @@ KINDS: tuple[Kind[Any], ...] = (
         simulate=simulate_rig,
         gauss_newton=lambda data, settings: GaussNewton(ElectrodeExperiment(data, settings), settings),
         table=writing.reading_table,
-        errors=scores.of_a_hole,
+        errors=scores.of_holes,
         companions=writing.rig_files,
     ),
     Kind(
@@ -173,7 +173,7 @@ KINDS: tuple[Kind[Any], ...] = (
         simulate=simulate_fluxes,
         gauss_newton=lambda data, settings: GaussNewton(FluxExperiment(data, settings), settings),
         table=writing.measurement_table,
-        errors=scores.of_a_hole,
+        errors=scores.of_holes,
         in_own_terms=lambda outcome, data: in_thermal_terms(outcome, data.heat) if data.heat else outcome,
     ),
 )

@@ -41,13 +41,15 @@ class Objective:
         changes = {**(settings or {}), **_BARE} | ({} if cost is None else {"paper.cost": cost})
         job = jobs.data_job(kinds.Sources(data, flip_flux=flip_flux), method="paper", settings=changes)
         self._problem = Problem.build(job.data, job.settings)
+        if self._problem.holes > 1:
+            raise InputError(f"an objective takes one curve, but the start has {self._problem.holes}")
         self._model: ObjectiveModel | None = None
         self._meshed: Floats | None = None  # the curve round which the mesh was built
 
     @property
     def start(self) -> pd.DataFrame:
         """The x, y and alpha from which the paper's method would begin."""
-        return self._problem.boundary_table(self._problem.curve, self._problem.alpha)
+        return self._problem.boundary_table(*self._problem.start)
 
     def __call__(self, curve: ArrayLike, alpha: ArrayLike) -> Evaluation:
         """`curve` has a row x, y for each vertex of Γ, in either direction. `alpha` has a value for each, or one."""

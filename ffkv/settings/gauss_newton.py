@@ -4,11 +4,13 @@ from typing import Annotated, Any
 
 from pydantic import Field, field_validator
 
+from ffkv.base import limits
 from ffkv.base.schema import NonNegative, Positive, Section
 
 
 class GaussNewtonSettings(Section):
     noise_std: Annotated[tuple[NonNegative, ...], Field(min_length=1)] | None = None  # in the data's unit
+    holes: Annotated[int, Field(ge=0, le=limits.HOLES)] | None = None
     h: Annotated[float, Field(ge=0.01, le=0.2)] = 0.055
     modes: Annotated[int, Field(ge=1, le=96)] | None = None
     alpha_modes: Annotated[int, Field(ge=0, le=96)] | None = None

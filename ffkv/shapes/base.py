@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
 
+import numpy as np
+
 from ffkv.base.arrays import Floats
 from ffkv.inverse.prior import Prior
 
@@ -14,6 +16,7 @@ class Resolution:
     outer: Floats  # the outer boundary's vertices
     spacing: float  # of the vertices on the shape
     error: float  # how far off the mesh alone can put the shape, measured on exact data
+    neighbours: tuple[Any, ...] = ()  # the body's other shapes
 
 
 class Shape(Protocol):
@@ -42,6 +45,18 @@ class Shape(Protocol):
 
     def fault(self, outer: Floats) -> str:
         """Why the shape is not valid inside the `outer` vertices; empty if it is."""
+
+    def clash(self, other: Self) -> str:
+        """Why two meshed shapes cannot be in one body; empty if they can. A shape that is always alone needs none."""
+        return ""
+
+    def crowding(self, other: Self) -> Floats:
+        """Residuals that grow as the two come near, which keeps a fit from stalling where they would touch."""
+        return np.empty(0)
+
+    def crowding_jacobians(self, other: Self) -> tuple[Floats, Floats]:
+        """By its own vector, and by the other's."""
+        return np.empty((0, len(self.vector))), np.empty((0, len(other.vector)))
 
     def meshed(self, resolution: Resolution) -> Self:
         """The same shape with its nodes placed, which the members below need."""

@@ -1,5 +1,7 @@
 """The user's first guess, checked and brought into the frame."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ffkv.base.arrays import Floats
@@ -10,6 +12,7 @@ from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.settings import Start
 
 AUTOMATIC_RADIUS = 0.55  # of the largest circle that fits
+_LEAST_GAP = 0.005  # between two curves, for the mesher
 
 
 def has_curve(start: Start) -> bool:
@@ -32,6 +35,13 @@ def start_curve(start: Start, frame: Frame, outer: Floats, count: int) -> Floats
     given = given[polygons.edge_lengths(given) > 1e-12]
     curve = OuterBoundary(given if polygons.signed_area(given) > 0 else given[::-1])
     return _admitted(curve.at(curve.node_arcs(count)), outer)
+
+
+def start_curves(starts: Sequence[Start], frame: Frame, outer: Floats, count: int) -> list[Floats]:
+    curves = [start_curve(start, frame, outer, count) for start in starts]
+    if pair := polygons.first_contact(curves, _LEAST_GAP):
+        raise InputError(f"the known boundary's or the start's curves {pair[0]} and {pair[1]} touch or overlap")
+    return curves
 
 
 def start_alpha(start: Start, frame: Frame, points: Floats, may_vanish: bool = False) -> Floats:

@@ -25,7 +25,7 @@ def check_gradient(job: Job) -> tuple[pd.DataFrame, bool]:
     paper = job.settings.paper.model_copy(update={"derivative": "volume", "alpha_min": 1e-8, "alpha_max": 1e8})
     problem = Problem.build(job.data, job.settings.model_copy(update={"paper": paper, "hold": None}))
     with contextlib.closing(KohnVogelius(problem.outer, problem.f, problem.g, problem.template_values())) as model:
-        model.start(problem.curve, problem.alpha)
+        model.start(*problem.start)
         value, gradients = model.differentiate()
         moved = line_search.backtrack_shape(model, value, gradients, line_search.FIRST_SHAPE_TRIAL, paper)
         line_search.armijo_alpha(model, moved.value, gradients, line_search.FIRST_ALPHA_TRIAL, paper.beta)
@@ -37,7 +37,7 @@ def shape_test(model: KohnVogelius, problem: Problem) -> pd.DataFrame:
     """Along the Sobolev gradient. The step is the longest move of a vertex, in radii of the body."""
     value, gradients = model.differentiate()
     rows = []
-    for move in polygons.edge_lengths(problem.curve).mean() / 2 * _HALVINGS:
+    for move in np.median(polygons.edge_lengths(problem.curve)) / 2 * _HALVINGS:
         t = move / gradients.largest_theta
         verdict, trial = model.try_shape(t)
         if verdict == Verdict.VALID:

@@ -25,7 +25,7 @@ NODES = np.array([40, 80, 160, 320])
 def started(data, changes):
     problem = Problem.build(data, settings(changes))
     with contextlib.closing(KohnVogelius(problem.outer, problem.f, problem.g, problem.template_values())) as model:
-        model.start(problem.curve, problem.alpha)
+        model.start(*problem.start)
         yield model, problem
 
 
@@ -139,9 +139,11 @@ def test_the_script_judges_curves_as_shapely_does():
     curves = [np.column_stack([z.real, z.imag]) for z in curves]
     script = (
         "real clearance = 0, leastArea = 0;\n"
+        + render("lib/holes.idp.j2")
         + render("lib/paper/curve.idp.j2")
         + (
-            f"outer.resize(18); outer = {outer.ravel().tolist()}; rotate(after, 40, 1)\n"
+            f"real[int] sx = {outer[:, 0].tolist()}, sy = {outer[:, 1].tolist()};\n"
+            "firsts.resize(2); firsts = [0, 40]; rotate(after, firsts, 1)\n"
             'ofstream file("found.txt"); file.precision(17);\n'
         )
     )
@@ -149,7 +151,7 @@ def test_the_script_judges_curves_as_shapely_does():
         script += (
             f"{{ real[int] px = {curve[:, 0].tolist()}, py = {curve[:, 1].tolist()};\n"
             "edgesOf(px, py, after, ex, ey, lengths)\n"
-            'file << int(crossesItself(px, py, ex, ey)) << " " << distanceToSigma(px, py) << "\\n"; file.flush; }\n'
+            'file << int(crossesItself(px, py, ex, ey)) << " " << distanceBetween(sx, sy, px, py) << "\\n"; file.flush; }\n'
         )
     with Runner(script, find_freefem()) as runner:
         runner.run(300)

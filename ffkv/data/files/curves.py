@@ -1,4 +1,4 @@
-"""Closed curves in tables: the columns x and y."""
+"""Closed curves in tables: the columns x and y, and `hole` where there are several."""
 
 import re
 
@@ -10,16 +10,23 @@ from ffkv.base.errors import InputError
 from ffkv.data.files.table import Table, TableSource, read_table
 from ffkv.geometry.plane import ordering
 
-_NAMES = re.compile("[xy]")
+_NAMES = re.compile("[xy]|hole")
 
 
-def read_curve(source: TableSource, length_unit: str = "") -> Floats:
-    """The anticlockwise points of a table such as boundary.csv, in `length_unit` if both have a unit."""
+def read_curves(source: TableSource, length_unit: str = "") -> list[Floats]:
+    """Each one's anticlockwise points, from a table such as boundary.csv, in `length_unit` if both have a unit."""
     table = read_table(source, _NAMES, "x,y")
-    columns = table.in_unit(table.read(["x", "y"], limits.POINTS), length_unit, units.LENGTHS)
-    points = np.column_stack([columns["x"], columns["y"]])
-    rows = np.unique(ordering.first_occurrences(points))
-    return points[ordered_rows(table, points, rows, fewest=3)]
+    columns = table.read(["x", "y", *{"hole"} & set(table.columns)], limits.POINTS)
+    numbers = columns.pop("hole", np.ones(len(columns["x"])))
+    if len(np.unique(numbers)) > limits.HOLES:
+        raise InputError(f"{table.source}, column hole: {len(np.unique(numbers))} holes; the limit is {limits.HOLES}")
+    columns = table.in_unit(columns, length_unit, units.LENGTHS)
+    points, curves = np.column_stack([columns["x"], columns["y"]]), []
+    for number in np.unique(numbers) if len(numbers) else [1]:
+        rows = np.flatnonzero(numbers == number)
+        rows = rows[np.unique(ordering.first_occurrences(points[rows]))]
+        curves.append(points[ordered_rows(table, points, rows, fewest=3)])
+    return curves
 
 
 def ordered_rows(table: Table, points: Floats, rows: Ints, fewest: int) -> Ints:

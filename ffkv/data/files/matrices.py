@@ -18,8 +18,12 @@ from ffkv.data.files import matlab
 
 SUFFIXES = (".mat", ".npz")
 
-# The later spellings are those of the Kuopio Tomography Challenge.
-_SPELLINGS = {"currents": ("Inj", "Injref"), "probes": ("Mpat",), "voltages": ("Uel", "Uelref")}
+# The later spellings are those of the Kuopio Tomography Challenge, and of the KIT4 archive.
+_SPELLINGS = {
+    "currents": ("Inj", "Injref", "CurrentPattern"),
+    "probes": ("Mpat", "MeasPattern"),
+    "voltages": ("Uel", "Uelref"),
+}
 _ROLES = {name.lower(): role for role, others in _SPELLINGS.items() for name in (role, *others)}
 _MOST_ENTRIES = limits.ELECTRODES * limits.PATTERNS
 

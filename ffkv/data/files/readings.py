@@ -16,13 +16,18 @@ from ffkv.data.files.reading_tables import open_readings, recording_of
 from ffkv.data.files.table import TableSource
 from ffkv.data.layout import Layout, read_layout, with_dead
 
-_INJ_UNITS = {"ktc2023": 1e-3}  # its files name no unit, but 1.5 A at 1.6 V is no tank of tap water
+_INJ_UNITS = {"ktc2023": 1e-3, "kit4": 1e-3}  # their files name no unit, but 1.5 A at 1.6 V is no tank of tap water
 _KNOWN_LAYOUTS = {
     "ktc2023": {
         "unit": "m",
         "outer": {"radius": 0.115},
         "electrodes": {"count": 32, "first_angle": 90, "width_angle": 5.625},
-    }
+    },
+    "kit4": {
+        "unit": "m",
+        "outer": {"radius": 0.14},
+        "electrodes": {"count": 16, "first_angle": 90, "direction": "clockwise", "width": 0.025},
+    },
 }
 
 
@@ -33,7 +38,7 @@ def read_electrode_data(
     dead: Sequence[int] = (),
     baseline_wall: float | None = None,
 ) -> ElectrodeData:
-    """`layout` is "ktc2023" or a TOML file. `dead` adds to its dead electrodes, numbered from 1."""
+    """`layout` is a known rig or a TOML file. `dead` adds to its dead electrodes, numbered from 1."""
     rig = with_dead(_rig(os.fspath(layout)), dead)
     inj_unit = _INJ_UNITS.get(os.fspath(layout).lower(), 1.0)
     recording = _read_recording(source, rig, inj_unit)

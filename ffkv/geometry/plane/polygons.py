@@ -1,5 +1,8 @@
 """Closed polygons: (n, 2) arrays whose first point is not repeated."""
 
+import itertools
+from collections.abc import Sequence
+
 import numpy as np
 import shapely
 
@@ -93,3 +96,14 @@ def along(polygon: Floats, values: Floats, arcs: Floats) -> Floats:
     if values.ndim == 2:
         return np.column_stack([along(polygon, column, arcs) for column in values.T])
     return np.interp(arcs, known[:-1], values, period=known[-1])
+
+
+def gap(one: Floats, other: Floats) -> float:
+    """0 if the polygons overlap."""
+    return float(shapely.distance(shapely.Polygon(one), shapely.Polygon(other)))
+
+
+def first_contact(curves: Sequence[Floats], least_gap: float) -> tuple[int, int] | None:
+    """The numbers, from 1, of two polygons that come nearer."""
+    pairs = itertools.combinations(enumerate(curves, 1), 2)
+    return next(((i, j) for (i, one), (j, other) in pairs if gap(one, other) < least_gap), None)

@@ -12,10 +12,11 @@ import numpy as np
 
 from ffkv.base.arrays import Floats
 from ffkv.geometry.plane.fourier import as_points
+from ffkv.geometry.plane.holes import CLEAR_KIND
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
 from ffkv.problems.search import Fit, HoleTrial
-from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, CLEAR_KIND, LOG_ALPHA_DEVIATION
+from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, HYPERS, LOG_ALPHA_DEVIATION
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import GRID, Series
 
@@ -31,21 +32,30 @@ _RULED_OUT = 9  # in χ², beyond that price
 
 def next_start(fits: tuple[Fit, ...]) -> tuple[Hole, ...]:
     """Where to fit next, after these; nowhere if the valley is known."""
-    first, (hole,), (latest,) = fits[0], fits[0].point.shapes, fits[-1].point.shapes
-    if hole.beliefs.hold_boundary or _std(first, "log_alpha") < _WELL_KNOWN:
+    holes = fits[-1].point.shapes
+    further = [_further(fits, at) for at in range(len(holes))]
+    if not any(further):
         return ()
+    return tuple(new or old for new, old in zip(further, fits[0].point.shapes, strict=True))
+
+
+def _further(fits: tuple[Fit, ...], at: int) -> Hole | None:
+    first, hole, latest = fits[0], fits[0].point.shapes[at], fits[-1].point.shapes[at]
+    if hole.beliefs.hold_boundary or _std(first, at, "log_alpha") < _WELL_KNOWN:
+        return None
     if len(fits) == 1 and hole.contrast > _CONDUCTS:
-        return (replace(_with_alpha(hole, _IDEAL), is_ideal=True),)
-    if len(fits) == 1 and _std(first, "re_z1") > _WELL_KNOWN * hole.series.radius:
-        return (_shrunk(hole),)
+        return replace(_with_alpha(hole, _IDEAL), is_ideal=True)
+    if len(fits) == 1 and _std(first, at, "re_z1") > _WELL_KNOWN * hole.series.radius:
+        return _shrunk(hole)
     if len(fits) == 2 and hole.contrast > _CONDUCTS and fits[1] not in allowed(fits):
-        return (replace(_with_alpha(latest, _LET_GO * np.exp(hole.series.log_alpha[0])), is_ideal=False),)
-    return ()
+        return replace(_with_alpha(latest, _LET_GO * np.exp(hole.series.log_alpha[0])), is_ideal=False)
+    return None
 
 
 def begun(point: HoleTrial, earlier: Fit) -> Fit:
     """With α's detail forgotten, so that the curve must explain the pits first."""
-    hyper, of_alpha = earlier.hyper.copy(), slice(ALPHA_LEVEL, 2 * ALPHA_LEVEL)
+    hyper = earlier.hyper.copy()
+    of_alpha = np.flatnonzero(np.arange(HYPERS * len(point.shapes)) % HYPERS >= ALPHA_LEVEL)
     hyper[of_alpha] = point.prior.column("first")[of_alpha]
     return optimiser.begin(point, replace(earlier, hyper=hyper))
 
@@ -55,16 +65,20 @@ def allowed(fits: tuple[Fit, ...]) -> list[Fit]:
     variance = min(fit.noise_variance for fit in fits)
     prices = [squares(fit.point) / variance + _PER_UNKNOWN * fit.determined for fit in fits]
     kept = [fit for fit, price in zip(fits, prices, strict=True) if price < min(prices) + _RULED_OUT]
-    if all(fit.point.shapes[0].is_ideal for fit in kept):  # α still needs its bound
+    if all(map(_ideal_holes, kept)):  # α still needs its bound
         kept.append(fits[0])
-    return sorted(kept, key=lambda fit: (not fit.point.shapes[0].is_ideal, -abs(fit.point.shapes[0].contrast)))
+    return sorted(kept, key=lambda fit: (-_ideal_holes(fit), -sum(abs(hole.contrast) for hole in fit.point.shapes)))
 
 
-def alpha_bound(fits: tuple[Fit, ...], radius: float) -> dict[str, Any] | None:
-    """On α's geometric mean, where the `allowed` fits reach an ideal insulator or conductor."""
-    (hole,), std = fits[-1].point.shapes, _std(fits[-1], "log_alpha")
-    is_one_sided = fits[0].point.shapes[0].is_ideal or std > _ONE_SIDED
-    contrast = fits[0].point.shapes[0].contrast
+def _ideal_holes(fit: Fit) -> int:
+    return sum(hole.is_ideal for hole in fit.point.shapes)
+
+
+def alpha_bound(fits: tuple[Fit, ...], at: int, radius: float) -> dict[str, Any] | None:
+    """On the geometric mean of a hole's α, where the `allowed` fits reach an ideal insulator or conductor."""
+    hole, std = fits[-1].point.shapes[at], _std(fits[-1], at, "log_alpha")
+    is_one_sided = fits[0].point.shapes[at].is_ideal or std > _ONE_SIDED
+    contrast = fits[0].point.shapes[at].contrast
     if abs(contrast) < CLEAR_KIND or not is_one_sided:
         return None
     # The data are linear in α, or in 1/α, and the bound is theirs alone.
@@ -74,8 +88,8 @@ def alpha_bound(fits: tuple[Fit, ...], radius: float) -> dict[str, Any] | None:
     return {"side": side, "value": value}
 
 
-def _std(fit: Fit, name: str) -> float:
-    place = fit.point.names.index(f"shape1.{name}")
+def _std(fit: Fit, at: int, name: str) -> float:
+    place = fit.point.names.index(f"shape{at + 1}.{name}")
     return float(np.sqrt(optimiser.posterior(fit).covariance()[place, place]))
 
 

@@ -15,6 +15,7 @@ from ffkv.base.errors import InputError, WorkerLostError
 from ffkv.inverse.point import squares
 from ffkv.methods.base import Outcome, Row, Snapshot, restored, snapshot_of
 from ffkv.methods.gauss_newton import detail, migration
+from ffkv.methods.gauss_newton.answer import curves
 from ffkv.methods.gauss_newton.outcome import Conclusion
 from ffkv.methods.gauss_newton.progress import Progress
 from ffkv.methods.gauss_newton.strategy import NOTHING_FITS, Strategy
@@ -24,7 +25,7 @@ from ffkv.settings import Settings
 from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, IDEAL_ALPHAS, SHAPE_LEVEL, Beliefs
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import GRID, Series
-from ffkv.shapes.start import has_curve, start_alpha, start_curve
+from ffkv.shapes.start import has_curve, start_alpha, start_curves
 
 _ITERATION_LIMIT = 200  # more than all stages and attempts together usually take
 
@@ -33,20 +34,22 @@ class GaussNewton:
     def __init__(self, experiment: Experiment, settings: Settings) -> None:
         self._experiment, self._settings = experiment, settings
         self._given = self._given_start()
-        is_believed = has_curve(settings.start) and settings.hold is None and not experiment.tells_the_size
+        is_believed = len(self._given) == 1 and has_curve(settings.starts[0])
+        is_believed &= settings.hold is None and not experiment.tells_the_size
         self._is_unexplained = False
         self._beliefs = beliefs = Beliefs(
             settings.gauss_newton,
             hold_boundary=settings.hold == "boundary",
             known_alpha=self._known_alpha if settings.hold == "alpha" else None,
-            believed_radius=self._given.radius if self._given and is_believed else None,
+            believed_radius=self._given[0].radius if is_believed else None,
         )
         self._strategy, self._shared = (
             Strategy(experiment, beliefs, self._given),
             experiment.shared | {"beliefs": beliefs},
         )
-        if self._given and (fault := Hole(self._given, beliefs).fault(experiment.outer.outline())):
-            raise InputError(f"the {'known boundary' if settings.hold == 'boundary' else 'start'} is unusable: {fault}")
+        for series in self._given:
+            if fault := Hole(series, beliefs).fault(experiment.outer.outline()):
+                raise InputError(f"the {'known boundary' if beliefs.hold_boundary else 'start'} is unusable: {fault}")
         self._progress: Progress
 
     @property
@@ -56,7 +59,10 @@ class GaussNewton:
     @property
     def stop_reason(self) -> str | None:
         if not self._progress.state.point.shapes:
-            return NOTHING_FITS if self._is_unexplained else "the data show no hole"
+            is_asked = self._settings.gauss_newton.holes == 0
+            return (
+                NOTHING_FITS if self._is_unexplained else "no hole was sought" if is_asked else "the data show no hole"
+            )
         if self._progress.finished:
             return self._progress.state.end
         return "reached the iteration limit" if self._progress.iteration >= self.limit else None
@@ -70,11 +76,7 @@ class GaussNewton:
         return None if self._progress.finished else self._row()
 
     def current(self) -> pd.DataFrame:
-        frame, holes = self._experiment.frame, self._progress.state.point.shapes
-        rows = [
-            np.column_stack([frame.outward(hole.series.outline), hole.alpha(GRID) / frame.radius]) for hole in holes
-        ]
-        return pd.DataFrame(rows[0] if rows else np.empty((0, 3)), columns=["x", "y", "alpha"])
+        return curves(self._progress.state.point.shapes, self._experiment.frame)
 
     def snapshot(self) -> Snapshot:
         return snapshot_of(self._progress, self._shared) | {"solves": np.array(self._experiment.tally.solves)}
@@ -98,19 +100,23 @@ class GaussNewton:
         self._experiment.close()
 
     def _known_alpha(self, points: Floats) -> Floats:
-        frame, formula = self._experiment.frame, self._settings.start.alpha
+        frame, formula = self._experiment.frame, self._settings.starts[0].alpha
         x, y = frame.outward(points).T
         alpha = np.ones(len(x)) if formula is None else formula(x=x, y=y) * frame.radius
         return np.where(alpha >= 0, np.clip(alpha, *IDEAL_ALPHAS), alpha)
 
-    def _given_start(self) -> Series | None:
-        start, hold, frame = self._settings.start, self._settings.hold, self._experiment.frame
-        points = start_curve(start, frame, self._experiment.outer.outline(), len(GRID))
-        alpha = np.clip(start_alpha(start, frame, points, may_vanish=hold == "alpha"), *IDEAL_ALPHAS)
-        if not has_curve(start) and (start.alpha is None or hold == "alpha"):
-            return None
+    def _given_start(self) -> tuple[Series, ...]:
+        starts, hold, frame = self._settings.starts, self._settings.hold, self._experiment.frame
+        points = start_curves(starts, frame, self._experiment.outer.outline(), len(GRID))
+        alphas = [start_alpha(start, frame, each, hold == "alpha") for start, each in zip(starts, points, strict=True)]
+        if not has_curve(starts[0]) and (starts[0].alpha is None or hold == "alpha"):
+            return ()
         modes, alpha_modes = detail.COARSE_MODES
-        return Series.through(points, alpha, detail.HELD_MODES if hold == "boundary" else modes, alpha_modes)
+        modes = detail.HELD_MODES if hold == "boundary" else modes
+        return tuple(
+            Series.through(each, np.clip(alpha, *IDEAL_ALPHAS), modes, alpha_modes)
+            for each, alpha in zip(points, alphas, strict=True)
+        )
 
     def _row(self) -> Row:
         progress, state = self._progress, self._progress.state

@@ -19,5 +19,5 @@ def continued(snapshot: Snapshot, strategy: Strategy) -> Progress:
         Series(snapshot[f"{key}__shape"], snapshot[f"{key}__log_alpha"]) if f"{key}__shape" in snapshot else None
         for key in (_NOW, _FIRST)
     )
-    progress = replace(strategy.start(now), iteration=int(snapshot["progress__iteration"]))
+    progress = replace(strategy.start((now,) if now else ()), iteration=int(snapshot["progress__iteration"]))
     return replace(progress, first=tuple(replace(hole, series=first or hole.series) for hole in progress.first))

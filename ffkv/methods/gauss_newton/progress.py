@@ -26,6 +26,7 @@ class Progress:
     screenings: int = 0  # how often faulty data were left out, and the work begun again
     rivals: tuple[Fit, ...] = ()  # the best with a hole where `state` has none; or a conductor's other fits
     focused: bool = False  # whether a narrow pit has had its second start
+    moves: int = 0  # births, deaths, merges and splits so far
 
     def moved_to(self, state: Fit) -> "Progress":
         step = self.state.point.distance(state.point)

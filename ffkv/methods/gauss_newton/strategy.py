@@ -1,6 +1,7 @@
 """The order of work.
 
-Search for a start, fit on a coarse mesh, leave out faulty data, retry a poor fit, and finish on a fine mesh.
+Search for a start, fit on a coarse mesh, leave out faulty data, count the holes, retry a poor fit, and finish on a fine
+mesh.
 """
 
 from collections.abc import Iterable
@@ -12,6 +13,7 @@ from ffkv.inverse import optimiser
 from ffkv.inverse.point import Refusal, squares
 from ffkv.inverse.state import CONVERGED
 from ffkv.methods.gauss_newton import detail, focus, limit
+from ffkv.methods.gauss_newton.census import Census
 from ffkv.methods.gauss_newton.progress import Progress
 from ffkv.methods.gauss_newton.significance import shows_a_hole
 from ffkv.problems import search
@@ -24,6 +26,7 @@ from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import Series
 
 NOTHING_FITS = "nothing that was tried fits"
+_MOVES = 16
 _SCREENINGS = 3  # one fault can hide another, but a fourth is more likely a wrong model
 _SOLID_TOLERANCE, _SOLID_STEPS = 3.0, 10  # it is only compared with, by a far larger margin
 _STAGE_STEPS = {False: 25, True: 40}  # on the coarse and the fine mesh; a sound fit takes under half
@@ -36,19 +39,22 @@ _SAME_MISFIT = 0.1  # relative: two attempts that end this near have found the s
 
 
 class Strategy:
-    def __init__(self, experiment: Experiment, beliefs: Beliefs, given: Series | None) -> None:
+    def __init__(self, experiment: Experiment, beliefs: Beliefs, given: tuple[Series, ...]) -> None:
         self._experiment, self._beliefs, self._given = experiment, beliefs, given
+        self._census = Census(beliefs)
 
-    def start(self, given: Series | None = None) -> Progress:
+    def start(self, given: tuple[Series, ...] = ()) -> Progress:
         problem, earlier = self._experiment.problem()
-        progress = self._start_on(problem, given or self._given or earlier, certain=earlier is not None)
+        progress = self._start_on(
+            problem, given or self._given or ((earlier,) if earlier else ()), certain=earlier is not None
+        )
         may_have_moved = earlier is not None and not self._beliefs.hold_boundary
         return replace(progress, other_guesses=tuple(search.GUESSES)) if may_have_moved else progress
 
     def _start_on(
         self,
         problem: PlaneProblem,
-        given: Series | None,
+        given: tuple[Series, ...],
         certain: bool,
         screenings: int = 0,
         nuisance: Floats | None = None,
@@ -61,15 +67,19 @@ class Strategy:
         ranked = sorted(fits, key=lambda guess: squares(fits[guess].point))
         others = (*ranked, *(guess for guess in search.GUESSES if fits and guess not in fits))
         is_seen = certain or any(shows_a_hole(solid, fit) for fit in fits.values())
-        if not is_seen and problem.leaves_only_noise(solid):
+        wanted = self._beliefs.settings.holes
+        if wanted == 0 or (not wanted and not is_seen and problem.leaves_only_noise(solid)):
             rivals = tuple(fits[guess] for guess in ranked[:1])
             progress = Progress(solid, (), solid, (), screenings=screenings, rivals=rivals)
-            return self._screened(progress, solid) or replace(progress, finished=True)
-        if given is not None:
+            return (not is_seen and self._screened(progress, solid)) or replace(progress, finished=True)
+        if given:
             nuisance = (without_hole if certain else solid.point).nuisance if nuisance is None else nuisance
-            first = evaluate(problem, (detail.usual(Hole(given, self._beliefs), fine=False),), nuisance)
+            holes = tuple(detail.usual(Hole(series, self._beliefs), fine=False) for series in given)
+            first = evaluate(problem, holes, nuisance)
+        elif ranked:
+            first, others = _freed(self._census.sketched(fits[ranked[0]])), others[1:]
         else:
-            first, others = _freed(fits[ranked[0]]) if ranked else "no first guess could be meshed", others[1:]
+            first = "no first guess could be meshed"
         state = optimiser.begin(_usable(first))
         if verdict(problem.findings) == UNEXPLAINED:  # no fit can then be believed
             return Progress(replace(state, end=NOTHING_FITS), state.point.shapes, solid, (), finished=True)
@@ -110,10 +120,10 @@ class Strategy:
         """A new start without the data that `fit` shows to be faulty, since they may have led it astray."""
         if progress.screenings >= _SCREENINGS or (problem := fit.point.problem.screened(fit)) is None:
             return None
-        given, certain = progress.first[0].series if progress.certain else self._given, progress.certain
+        given, certain = _series(progress.first) if progress.certain else self._given, progress.certain
         nuisance = None
         if fit.point.shapes and problem.findings == fit.point.problem.findings:  # only the noise was misjudged
-            given, certain, nuisance = fit.point.shapes[0].series, True, fit.point.nuisance
+            given, certain, nuisance = _series(fit.point.shapes), True, fit.point.nuisance
         again = self._start_on(problem, given, certain, progress.screenings + 1, nuisance)
         first, attempt = progress.first if certain else again.first, progress.attempt + bool(progress.iteration)
         others = progress.other_guesses if progress.certain else again.other_guesses
@@ -121,12 +131,14 @@ class Strategy:
 
     def _after_coarse(self, progress: Progress) -> Progress:
         best = progress.best_so_far()
-        is_seen = progress.certain or shows_a_hole(progress.solid, best)
+        is_seen = self._must_have_a_hole(progress) or shows_a_hole(progress.solid, best)
         if again := self._screened(progress, best if is_seen else progress.solid):
             return again
+        if is_seen and (moved := self._regrouped(progress)):
+            return moved
         for index, guess in enumerate(progress.other_guesses if _needs_another_attempt(progress) else ()):
             fit = search.fitted_ellipse(guess, progress.solid, self._beliefs)
-            if fit and isinstance(first := _freed(fit), Trial):
+            if fit and isinstance(first := _freed(self._census.sketched(fit)), Trial):
                 others = progress.other_guesses[index + 1 :]
                 return progress.at_stage(
                     optimiser.begin(first), best=best, other_guesses=others, attempt=progress.attempt + 1
@@ -140,11 +152,20 @@ class Strategy:
             return replace(progress, state=replace(best, end=point), finished=True)
         return progress.at_stage(optimiser.begin(point, best), fine=True)
 
+    def _must_have_a_hole(self, progress: Progress) -> bool:
+        return progress.certain or bool(self._beliefs.settings.holes)
+
+    def _regrouped(self, progress: Progress) -> Progress | None:
+        if progress.moves >= _MOVES:
+            return None
+        fit = self._census.improved(progress.state, progress.fine)
+        return fit and progress.at_stage(fit, moves=progress.moves + 1)
+
     def _after_fine(self, progress: Progress) -> Progress:
         if progress.best is not None:
             progress = replace(progress, state=focus.better(progress.best, progress.state), best=None)
         state, point = progress.state, progress.state.point
-        is_settled = point.problem.noise.is_known or progress.certain or progress.rivals
+        is_settled = point.problem.noise.is_known or self._must_have_a_hole(progress) or progress.rivals
         if not (is_settled or shows_a_hole(progress.solid, state)):
             # It explained no more than the coarse mesh's error.
             return replace(progress, state=progress.solid, rivals=(state,), fine=False, finished=True)
@@ -155,7 +176,7 @@ class Strategy:
             is_finer = is_longer or problem is not point.problem
             if is_finer and isinstance(finer := evaluate(problem, holes, point.nuisance, point.correlation), Trial):
                 return progress.at_stage(optimiser.begin(finer, state))
-            if again := self._screened(progress, state):
+            if again := self._screened(progress, state) or self._regrouped(progress):
                 return again
             holes = () if progress.focused else focus.next_start(state, self._experiment.sensor_gap)
             if holes and isinstance(slowed := evaluate(point.problem, holes, point.nuisance, point.correlation), Trial):
@@ -183,6 +204,10 @@ def _freed(fit: Fit) -> HoleTrial | Refusal:
     """An ellipse's fit, as the start of a longer series."""
     holes = tuple(detail.usual(hole, fine=False) for hole in fit.point.shapes)
     return evaluate(fit.point.problem, holes, fit.point.nuisance, fit.point.correlation)
+
+
+def _series(holes: Iterable[Hole]) -> tuple[Series, ...]:
+    return tuple(hole.series for hole in holes)
 
 
 def _unmeshed(holes: Iterable[Hole]) -> tuple[Hole, ...]:

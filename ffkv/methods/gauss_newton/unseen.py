@@ -41,19 +41,21 @@ def smallest_hole(solid: Fit, beliefs: Beliefs) -> float:
     return min(max(radii), 1.0)
 
 
-def detail_variance(fit: Fit, sensor_gap: float) -> Floats:
-    """At each of the hole's `GRID`: what detail that its smooth prior leaves out adds to the curve's variance.
+def detail_variance(fit: Fit, at: int, sensor_gap: float) -> Floats:
+    """At the `GRID` of the hole `at`: what detail that its smooth prior leaves out adds to the curve's variance.
 
     A pit near the limit of what can be seen may have a narrower, deeper bottom, or a flat one. So a rough field is
     added to the curve, as strong as a share of that relief, and the data take back as much of it as they can see.
     """
-    point, (hole,), posterior = fit.point, fit.point.shapes, optimiser.posterior(fit)
+    point, hole, posterior = fit.point, fit.point.shapes[at], optimiser.posterior(fit)
     assert hole.nodes is not None
     rough, count = _rough_field(hole.nodes.points, point.resolution.outer, sensor_gap), len(hole.nodes.points)
-    seen = point.by_nodes[:, :count] @ rough / np.sqrt(fit.noise_variance)
+    seen = point.of_each_shape(point.by_nodes)[at][:, :count] @ rough / np.sqrt(fit.noise_variance)
     mixed = _scaled_jacobian(fit).T @ seen
     taken_up = posterior.scaled_covariance @ mixed  # by the fit's own unknowns
-    moves = np.pad(hole.node_motion[:count], ((0, 0), (0, len(point.nuisance))))
+    moves = np.pad(
+        hole.node_motion[:count], ((0, 0), (point.places[at].start, len(point.vector) - point.places[at].stop))
+    )
     effects = rough - moves[:, point.prior.free] * posterior.deviations @ taken_up
     precision = np.eye(count) + seen.T @ seen - mixed.T @ taken_up
     variance = np.abs(np.sum(effects * np.linalg.solve(precision, effects.T).T, axis=1))

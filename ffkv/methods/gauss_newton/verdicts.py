@@ -13,9 +13,12 @@ from ffkv.methods.base import Outcome
 from ffkv.problems.findings import VERDICTS, Finding, verdict
 
 
-def unknowns(fit: State[Any], covariance: Floats) -> dict[str, pd.DataFrame]:
+def unknowns(fit: State[Any], covariance: Floats, order: Sequence[int] = ()) -> dict[str, pd.DataFrame]:
+    """`order` lists the shapes as the result numbers them."""
     stds = np.sqrt(np.abs(np.diag(covariance)))
-    return {"unknowns": pd.DataFrame({"name": fit.point.names, "value": fit.point.vector, "std": stds})}
+    renamed = {f"shape{at + 1}": f"shape{number}" for number, at in enumerate(order, 1)}
+    names = [renamed.get(owner, owner) + dot + own for owner, dot, own in (n.partition(".") for n in fit.point.names)]
+    return {"unknowns": pd.DataFrame({"name": names, "value": fit.point.vector, "std": stds})}
 
 
 def withdrawn(outcome: Outcome, keys: Sequence[str], tables: Sequence[str]) -> Outcome:

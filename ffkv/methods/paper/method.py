@@ -51,7 +51,7 @@ class PaperMethod:
 
     def start(self) -> Row:
         self._let_go(None)
-        self._model.start(self._problem.curve, self._problem.alpha)
+        self._model.start(*self._problem.start)
         self._differentiate()
         cost = self._value.cost
         self._progress = _Progress(first_cost=cost, first_slope=self._slope(), marked_cost=cost)
@@ -86,7 +86,8 @@ class PaperMethod:
         }
 
     def restore(self, snapshot: Snapshot) -> None:
-        self._let_go(snapshot)
+        of_one_hole = {"ends": np.array([len(snapshot["alpha"])]), "best_ends": np.array([len(snapshot["best_alpha"])])}
+        self._let_go(of_one_hole | snapshot)  # older snapshots have no ends
         self._progress = _Progress(*snapshot["progress"].tolist())
         self._value, self._gradients = Value(*snapshot["value"].tolist()), Gradients(*snapshot["gradients"].tolist())
         stop = int(snapshot["stop"][0])
@@ -96,7 +97,7 @@ class PaperMethod:
         if (saved := self._restored) is None:
             return self._problem.boundary_table(*self._model.boundary())
         curve = np.column_stack([saved["x"], saved["y"]])[saved["gamma"].astype(int)]
-        return self._problem.boundary_table(curve, saved["alpha"])
+        return self._problem.boundary_table(curve, saved["alpha"], saved["ends"])
 
     def outcome(self) -> Outcome:
         problem, saved = self._problem, self._saved()
@@ -107,11 +108,11 @@ class PaperMethod:
             if self._restored is None:
                 raise
             mesh = None  # no worker will start, but the snapshot holds the answer
-        curve, alpha, cost = points[saved["gamma"].astype(int)], saved["alpha"], self._value.cost
+        gamma, cost = (points[saved["gamma"].astype(int)], saved["alpha"], saved["ends"]), self._value.cost
         if self.stop_reason in stopping.EARLY:
-            curve, alpha = np.column_stack([saved["best_x"], saved["best_y"]]), saved["best_alpha"]
+            gamma = np.column_stack([saved["best_x"], saved["best_y"]]), saved["best_alpha"], saved["best_ends"]
             cost = float(saved["counts"][-1])
-        return problem.outcome(problem.boundary_table(curve, alpha), problem.cost_unit * cost, mesh, self.stop_reason)
+        return problem.outcome(problem.boundary_table(*gamma), problem.cost_unit * cost, mesh, self.stop_reason)
 
     def close(self) -> None:
         if self._running is not None:

@@ -1,5 +1,6 @@
 """A user's measurements and settings as both engines take them: checked, free of units, and on the mesh's nodes."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -16,16 +17,16 @@ from ffkv.data.base import Data
 from ffkv.data.identifiability import identifiability_warnings
 from ffkv.data.measurements import Measurements
 from ffkv.geometry.mesh import MeshFields
-from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane import holes, polygons
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.methods.base import Outcome
 from ffkv.methods.paper import stopping
 from ffkv.methods.paper.pins import Pins
 from ffkv.methods.paper.sampling import looks_noisy, node_averages
-from ffkv.settings import Settings
+from ffkv.settings import Settings, Start
 from ffkv.settings.paper import PaperSettings
-from ffkv.shapes.start import start_alpha, start_curve
+from ffkv.shapes.start import start_alpha, start_curve, start_curves
 
 _LEAST_NODES = 24
 _NOTABLE_GAP = 0.1  # of the values; fewer are mostly stray cells, which hide nothing
@@ -49,6 +50,7 @@ class Problem:
     pins: Pins
     curve: Floats  # the start
     alpha: Floats
+    ends: Floats  # of each hole in `curve`
     settings: PaperSettings
     hold: str | None
     held_alpha: Formula | None  # if α is held and depends on the place
@@ -73,14 +75,11 @@ class Problem:
         if not polygons.is_simple(outer):
             raise InputError(f"the outer boundary crosses itself with {len(outer)} nodes; raise paper.nodes")
 
-        least_spacing = spacing / 4  # a small hole takes fewer nodes
-        length = polygons.edge_lengths(start_curve(settings.start, frame, outer, 256)).sum()
-        count = max(_LEAST_NODES, math.ceil(length / paper.h), min(paper.nodes, math.ceil(length / least_spacing)))
-        _check_size(paper, spacing, max(length / count, least_spacing))
-        curve = start_curve(settings.start, frame, outer, count).round(_DIGITS)
-        alpha = start_alpha(settings.start, frame, curve)
-        if settings.hold != "alpha":
-            alpha = _within_bounds(alpha, settings, frame)
+        start_curves(settings.starts, frame, outer, 256)  # which must lie apart
+        curves, alphas = zip(
+            *(_start(start, settings, frame, outer, spacing) for start in settings.starts), strict=True
+        )
+        curve, gaps_between = np.vstack(curves), itertools.starmap(polygons.gap, itertools.combinations(curves, 2))
 
         whole_f, whole_g = (gaps.bridged(data.points, values) for values in (data.f, data.g))
         f, g = (node_averages(boundary, values, arcs) for values in (whole_f, whole_g * frame.radius))
@@ -101,14 +100,15 @@ class Problem:
             g=g / voltage,
             pins=Pins.of(data, boundary, arcs),
             curve=curve,
-            alpha=alpha,
+            alpha=np.concatenate(alphas),
+            ends=np.cumsum([len(each) for each in curves], dtype=float),
             settings=paper,
             hold=settings.hold,
-            held_alpha=settings.start.alpha if settings.hold == "alpha" else None,
+            held_alpha=settings.starts[0].alpha if settings.hold == "alpha" else None,
             iterations=iterations,
             # A start that is already past a limit still gets room to move.
-            clearance=min(paper.clearance, 0.9 * polygons.clearance(curve, outer)),
-            least_area=min(math.pi * paper.min_radius**2, 0.5 * polygons.signed_area(curve)),
+            clearance=min(paper.clearance, 0.9 * min([*gaps_between, *(polygons.clearance(c, outer) for c in curves)])),
+            least_area=min(math.pi * paper.min_radius**2, 0.5 * min(map(polygons.signed_area, curves))),
             spacing=round(spacing, _DIGITS),
             warnings=identifiability_warnings(data.inputs, settings.hold) + _partial_warnings(data),
         )
@@ -116,6 +116,14 @@ class Problem:
     @property
     def pairs(self) -> int:
         return self.f.shape[1]
+
+    @property
+    def holes(self) -> int:
+        return len(self.ends)
+
+    @property
+    def start(self) -> tuple[Floats, Floats, Floats]:
+        return self.curve, self.alpha, self.ends
 
     @property
     def partner(self) -> str:
@@ -135,21 +143,33 @@ class Problem:
             "vertex_limit": 2 * limits.PAPER_MESH_VERTICES,
         }
 
-    def boundary_table(self, curve: Floats, alpha: Floats) -> pd.DataFrame:
+    def boundary_table(self, curve: Floats, alpha: Floats, ends: Floats) -> pd.DataFrame:
         """Γ and α in the data's units."""
-        x, y = self.frame.outward(curve).T
-        return pd.DataFrame({"x": x, "y": y, "alpha": alpha / self.frame.radius})
+        parts = np.split(np.column_stack([self.frame.outward(curve), alpha / self.frame.radius]), ends[:-1].astype(int))
+        return holes.joined(holes.largest_first(pd.DataFrame(part, columns=["x", "y", "alpha"]) for part in parts))
 
     def fields(self, points: Floats, triangles: Ints, states: Floats) -> MeshFields:
         """In the data's units. `states` has a row for the partner and one for uN, for each pair."""
         names = [f"{state}{pair + 1}" for pair in range(self.pairs) for state in (self.partner, "uN")]
         return MeshFields(self.frame.outward(points), triangles, dict(zip(names, self.voltage * states, strict=True)))
 
-    def outcome(self, boundary: pd.DataFrame, cost: float, mesh: MeshFields | None, reason: str | None) -> Outcome:
+    def outcome(self, gamma: pd.DataFrame, cost: float, mesh: MeshFields | None, reason: str | None) -> Outcome:
         outer = pd.DataFrame(self.frame.outward(self.outer), columns=["x", "y"])
-        tables = {"outer": outer, "start": self.boundary_table(self.curve, self.alpha)}
+        curves = holes.largest_first(holes.split(gamma))
+        tables = {"outer": outer, "start": self.boundary_table(*self.start), "holes": holes.numbered(curves)}
         warnings = self.warnings + ([stopping.early_warning(reason)] if reason in stopping.EARLY else [])
-        return Outcome(boundary, tables, {"cost": cost}, warnings, mesh)
+        return Outcome(curves[0], tables, {"cost": cost, "holes": list(map(holes.facts, curves))}, warnings, mesh)
+
+
+def _start(start: Start, settings: Settings, frame: Frame, outer: Floats, spacing: float) -> tuple[Floats, Floats]:
+    paper, least_spacing = settings.paper, spacing / 4  # a small hole takes fewer nodes
+    length = polygons.edge_lengths(start_curve(start, frame, outer, 256)).sum()
+    most = math.ceil(paper.nodes / len(settings.starts))
+    count = max(_LEAST_NODES, math.ceil(length / paper.h), min(most, math.ceil(length / least_spacing)))
+    _check_size(paper, spacing, max(length / count, least_spacing))
+    curve = start_curve(start, frame, outer, count).round(_DIGITS)
+    alpha = start_alpha(start, frame, curve)
+    return curve, alpha if settings.hold == "alpha" else _within_bounds(alpha, start, paper, frame)
 
 
 def _partial_warnings(data: Measurements) -> list[str]:
@@ -170,11 +190,11 @@ def _check_size(paper: PaperSettings, outer_spacing: float, inner_spacing: float
         )
 
 
-def _within_bounds(alpha: Floats, settings: Settings, frame: Frame) -> Floats:
-    low, high = settings.paper.alpha_min, settings.paper.alpha_max
-    if settings.start.alpha is not None and (alpha.min() < 0.999 * low or alpha.max() > 1.001 * high):
+def _within_bounds(alpha: Floats, start: Start, paper: PaperSettings, frame: Frame) -> Floats:
+    low, high = paper.alpha_min, paper.alpha_max
+    if start.alpha is not None and (alpha.min() < 0.999 * low or alpha.max() > 1.001 * high):
         raise InputError(
-            f"start.alpha = {settings.start.alpha.text!r} must lie between {low / frame.radius:.3g} and "
+            f"start.alpha = {start.alpha.text!r} must lie between {low / frame.radius:.3g} and "
             f"{high / frame.radius:.3g}, which are paper.alpha_min and paper.alpha_max in the data's units"
         )
     return alpha.clip(low, high)

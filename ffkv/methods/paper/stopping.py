@@ -12,6 +12,7 @@ OBSTACLES = {
     Verdict.COLLAPSED: "the hole collapsed",
     Verdict.CROSSED: "the hole collapsed where its boundary ran into itself",
     Verdict.UNDEFINED: "the inner boundary reached a place where the held alpha is not positive",
+    Verdict.TOUCHING: "two holes ran into each other",
 }
 NOT_FINITE = "the cost or its gradient is not finite; check the sizes of the fluxes and of alpha"
 EARLY = (REMESH_FAILED, *OBSTACLES.values())  # these end a run with its iterate of least cost, not its last

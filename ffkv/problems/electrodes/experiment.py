@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ffkv.data.electrodes import ElectrodeData
-from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane import holes
 from ffkv.inverse.point import squares
 from ffkv.inverse.state import State
 from ffkv.problems.base import FitReport
@@ -17,7 +17,6 @@ from ffkv.problems.electrodes.scaled import Scaled
 from ffkv.problems.electrodes.setup import USUAL_CONTACT, Setup
 from ffkv.problems.findings import TRUSTED, Finding
 from ffkv.settings import Settings
-from ffkv.shapes.hole.beliefs import CLEAR_KIND
 from ffkv.shapes.hole.series import Series
 
 
@@ -71,7 +70,7 @@ class ElectrodeExperiment:
         electrodes["gain"] = np.exp(fitted.gains)
         electrodes["contact_impedance"] = fitted.contact_lengths * self.frame.radius / conductivity
         summary: dict[str, Any] = {
-            "kind": _kind(boundary),
+            "kind": holes.kind(boundary) if len(boundary) else None,
             "conductivity": conductivity,
             "contact_impedance": float(np.median(electrodes["contact_impedance"])),
             "calibrated_on_reference": scaled.data.reference is not None,
@@ -93,13 +92,3 @@ class ElectrodeExperiment:
 
     def close(self) -> None:
         self._setup.model.close()
-
-
-def _kind(boundary: pd.DataFrame) -> str | None:
-    """A circular hole with αr = 1 is invisible to a uniform field; below that it insulates."""
-    if boundary.empty:
-        return None
-    points = boundary[["x", "y"]].to_numpy()
-    mean = np.average(np.log(boundary["alpha"] + 1e-300), weights=polygons.edge_lengths(points))
-    contrast = mean + np.log(polygons.signed_area(points) / np.pi) / 2
-    return "insulator" if contrast < -CLEAR_KIND else "conductor" if contrast > CLEAR_KIND else "intermediate"

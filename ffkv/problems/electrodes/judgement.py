@@ -16,7 +16,7 @@ from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
 from ffkv.shapes.hole.beliefs import SYSTEMATIC
 
 _CAUSES = (
-    "There may be several holes, a body much taller than its electrodes, a faulty electrode, or a wrong layout. Look "
+    "There may be a body much taller than its electrodes, a faulty electrode, or a wrong layout. Look "
     "at the residuals, and check the layout on a recording of the body without a hole."
 )
 _PATTERN = 2.5  # a togetherness that noise does not have
@@ -72,8 +72,7 @@ def _of_the_misfit(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
     ):
         yield Finding(
             UNEXPLAINED,
-            f"One hole cannot explain the data: the fit misses each reading by {miss:.1%}, far more than "
-            f"noise. {_CAUSES}",
+            f"Holes cannot explain the data: the fit misses each reading by {miss:.1%}, far more than noise. {_CAUSES}",
         )
     elif (
         miss > base.DOUBTFUL_RESIDUAL

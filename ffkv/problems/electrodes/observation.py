@@ -26,4 +26,5 @@ class ElectrodeObservation:
             by_nodes=lambda: readings.by_admittance(self._model.sensitivities(states.body)),
             by_nuisance=lambda: readings.by_calibration(states.contact_sensitivities()),
             fields=lambda: self._model.fields(states.body, readings.driven[:, :_SHOWN_DRIVES].T),
+            by_specks=lambda points: readings.by_dipoles(self._model.inside(states.body, points)[1:]),
         )

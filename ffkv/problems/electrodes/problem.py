@@ -82,6 +82,7 @@ class ElectrodeProblem:
             by_nodes=lambda: factor * model.by_nodes(),
             by_nuisance=lambda: np.column_stack([factor * model.by_nuisance(), by_share, np.zeros(len(std))]),
             fields=model.fields,
+            by_specks=lambda points: factor * model.by_specks(points),
         )
 
     def correlation(self, leftover: Callable[[], Floats], has_hole: bool) -> float:

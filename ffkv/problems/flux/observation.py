@@ -55,9 +55,15 @@ class FluxObservation:
                 return by_gain
             return np.dstack([by_gain, -gain * np.outer(self._offsets, responses[self.voltages.constant])])
 
+        def by_specks(points: Floats) -> Floats:
+            states, partners = np.split(self._model.inside(body, points), [len(responses)], axis=1)
+            leak, *dipole = (mixture.weights @ states)[:, :, None] * partners[:, None]
+            return gain * np.dstack([sum(dipole), leak])
+
         return Linearisation(
             series,
             by_nodes=lambda: gain * self._model.sensitivities(body, mixture.weights),
             by_nuisance=by_nuisance,
             fields=lambda: self._model.fields(body, mixture.weights),
+            by_specks=by_specks,
         ), mixture

@@ -98,6 +98,7 @@ class FluxProblem:
             by_nodes=lambda: whitened(series.by_nodes()),
             by_nuisance=lambda: whitened(series.by_nuisance()),
             fields=series.fields,
+            by_specks=lambda points: whitened(series.by_specks(points)),
         )
 
     def correlation(self, leftover: Callable[[], Floats], has_hole: bool) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ffkv.base import limits
 from ffkv.base.arrays import Floats
 from ffkv.geometry.plane.fourier import shape_orders, wave_orders
 from ffkv.inverse.prior import Hyper, Prior
@@ -17,13 +18,13 @@ from ffkv.shapes.hole.series import Series
 _SHAPE_HYPERS = (Hyper(-9, -5, 3), Hyper(4, 4, 1.5, least=2), Hyper(0, 0, 0.5, least=0))
 _ALPHA_HYPERS = (Hyper(-8, -3, 3), Hyper(3, 3, 1.5, least=0.5), Hyper(0, 0, 0.5, least=0))
 SHAPE_LEVEL, ALPHA_LEVEL = 0, len(_SHAPE_HYPERS)  # places among a hole's hyperparameters
+HYPERS = len(_SHAPE_HYPERS) + len(_ALPHA_HYPERS)
 _RADIUS_DOUBT = 0.05  # of a radius that is believed
 LOG_ALPHA_DEVIATION = 3.0  # of its mean: α r from 0.002 to 400 is within two of these
 
 LARGEST_LOG_ALPHA = 14.0  # past it, the hole is ideal to the solver's last digits
 IDEAL_ALPHAS = 1e-6, 1e6  # just inside that, and stand for any given α beyond them
 SYSTEMATIC = 5.0  # the correlation past which the data's errors can pass for fine detail
-CLEAR_KIND = np.log(2)  # of |log αr|: past it, a hole insulates or conducts
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class Beliefs:
     hold_boundary: bool = False
     known_alpha: Callable[[Floats], Floats] | None = None  # at points of the frame
     believed_radius: float | None = None  # the start's, where the inputs cannot tell the hole's size
+
+    @property
+    def most_holes(self) -> int:
+        """Up to which more may be born."""
+        return 0 if self.hold_boundary or self.believed_radius else self.settings.holes or limits.HOLES
 
     def prior(self, series: Series, hold_alpha: bool) -> Prior:
         return Prior.joined(self._shape_prior(series), self._alpha_prior(series, hold_alpha))

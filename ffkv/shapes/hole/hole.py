@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import shapely
 from scipy.linalg import block_diag
+from scipy.spatial.distance import cdist
 
 from ffkv.base.arrays import Floats
 from ffkv.base.values import storable
@@ -26,6 +27,8 @@ _SLOWEST, _SLOWEST_IF_SYSTEMATIC = 0.15, 0.8
 _CUSP_WEIGHT = 0.44  # a whole curve at that speed costs a χ² of 25
 _RESPONSE_LENGTH = 0.4  # ℓ over the radius: 1 over the usual order of the states' terms
 _SOME = GRID[::4]
+_CROWDED, _CROWDING_POWER = 0.015, 3  # the gap between two holes at which each of `_SOME` costs a χ² of 1
+_LEAST_GAP = 0.003  # between their polygons, for the mesher
 
 
 @storable
@@ -97,7 +100,7 @@ class Hole:
     def step_metric(self, resolution: Resolution) -> Floats:
         """Moves count against the hole's size and the wall's thickness, and stretching against the local speed.
 
-        That keeps the curve from running into the outer boundary or into a cusp.
+        That keeps the curve from running into the outer boundary, another hole or a cusp.
         """
         series = self.series
         some = slice(None, None, 4 if series.modes > 1 else 16)
@@ -105,7 +108,7 @@ class Hole:
         basis, alpha = turns(t, series.modes), waves(t, series.alpha_modes)
         stretch = basis * shape_orders(series.modes) / np.abs(series.z(t, 1))[:, None]
         both = stretch.conj().T @ stretch + basis.conj().T @ basis / series.radius**2
-        walls = shapely.distance(shapely.points(series.outline[some]), shapely.LinearRing(resolution.outer))
+        walls = meshing.room(series.outline[some], resolution)
         moves = series.effects(t)[0][:, : 2 * len(series.shape)] / walls[:, None]
         shape = np.block([[both.real, -both.imag], [both.imag, both.real]]) + moves.T @ moves
         return block_diag(shape / len(t), _ALPHA_STEP_WEIGHT * alpha.T @ alpha / len(t))
@@ -121,6 +124,31 @@ class Hole:
         with np.errstate(all="ignore"):
             usable = (np.abs(np.log(self.alpha(GRID))) < LARGEST_LOG_ALPHA).all()
         return "" if usable else "α left its range"
+
+    def clash(self, other: "Hole") -> str:
+        ours, theirs = (
+            [shapely.Polygon(each) for each in (hole.mesh.points, hole.mesh.built)] for hole in (self, other)
+        )
+        return "two holes ran into each other" if shapely.distance(ours, theirs).min() < _LEAST_GAP else ""
+
+    def crowding(self, other: "Hole") -> Floats:
+        return (_CROWDED / np.hypot(*self._gaps_to(other)[0].T).clip(_LEAST_GAP / 2)) ** _CROWDING_POWER
+
+    def crowding_jacobians(self, other: "Hole") -> tuple[Floats, Floats]:
+        gaps, theirs = self._gaps_to(other)
+        slopes = _CROWDING_POWER * self.crowding(other) / (gaps @ [1, 1j])
+
+        def by_moves(hole: Hole, t: Floats) -> Floats:
+            basis = slopes[:, None] * turns(t, hole.series.modes)
+            return np.pad(np.hstack([basis.real, -basis.imag]), ((0, 0), (0, len(hole.series.log_alpha))))
+
+        return by_moves(self, _SOME), -by_moves(other, theirs)
+
+    def _gaps_to(self, other: "Hole") -> tuple[Floats, Floats]:
+        """From each of `_SOME` to the nearest of the other's `GRID`; and that one's parameter."""
+        ours, theirs = self.series.outline[::4], other.series.outline
+        nearest = cdist(ours, theirs, "sqeuclidean").argmin(axis=1)
+        return theirs[nearest] - ours, GRID[nearest]
 
     def meshed(self, resolution: Resolution) -> "Hole":
         return replace(self, nodes=meshing.placed(self.series, resolution, self.nodes))

@@ -33,10 +33,16 @@ class Nodes:
     anchor: Floats  # where they were when the mesh was built
 
 
+def room(points: Floats, resolution: Resolution) -> Floats:
+    """The distance from each point to the outer boundary, or to another hole if that is nearer."""
+    rings = [resolution.outer, *(hole.series.outline[::4] for hole in resolution.neighbours)]
+    return shapely.distance(shapely.points(points), shapely.MultiLineString(list(map(shapely.LinearRing, rings))))
+
+
 def placed(series: Series, resolution: Resolution, earlier: Nodes | None) -> Nodes:
     t = _parameters(series, resolution, earlier.parameters if earlier else None)
     points = _vertices(series, t)
-    if earlier and t is earlier.parameters and _can_move(earlier, points, resolution.outer):
+    if earlier and t is earlier.parameters and _can_move(earlier, points, resolution):
         return Nodes(t, points, earlier.anchor)
     return Nodes(t, points, points)
 
@@ -44,7 +50,7 @@ def placed(series: Series, resolution: Resolution, earlier: Nodes | None) -> Nod
 def _parameters(series: Series, resolution: Resolution, earlier: Floats | None) -> Floats:
     """The `earlier` ones stay while they serve, so that the mesh's error changes smoothly between steps."""
     spacing, speed, some = resolution.spacing, np.abs(series.z(GRID, 1)), slice(None, None, 4)
-    gaps = shapely.distance(shapely.points(series.outline[some]), shapely.LinearRing(resolution.outer))
+    gaps = room(series.outline[some], resolution).clip(1e-4)
     wall = np.interp(GRID, GRID[some], gaps, period=2 * np.pi)
     for_bends = np.abs(series.curvature(GRID)) / (_TIGHT_BEND * spacing)
     per_length = np.hypot(np.hypot(1 / spacing, for_bends), _THIN_WALL / spacing / wall)
@@ -66,14 +72,13 @@ def _vertices(series: Series, t: Floats) -> Floats:
     return polygons.set_out(as_points(series.z(t)), as_points(series.z(t + steps / 2)))
 
 
-def _can_move(earlier: Nodes, points: Floats, outer: Floats) -> bool:
+def _can_move(earlier: Nodes, points: Floats, resolution: Resolution) -> bool:
     anchor = earlier.anchor
-    walls = shapely.distance(shapely.points(anchor), shapely.LinearRing(outer))
-    room = np.minimum(walls, np.sqrt(polygons.signed_area(anchor) / np.pi))
+    free = np.minimum(room(anchor, resolution).clip(1e-4), np.sqrt(polygons.signed_area(anchor) / np.pi))
 
     def strain(moves: Floats) -> float:
         along = polygons.edge_lengths(moves) / polygons.edge_lengths(anchor)
-        return max(along.max(), (np.hypot(*moves.T) / room).max())
+        return max(along.max(), (np.hypot(*moves.T) / free).max())
 
     return strain(points - anchor) < (_MOST_STRAIN if strain(points - earlier.points) < _SHORT_STEP else _STRAIN)
 

@@ -12,7 +12,7 @@ from ffkv.base.values import storable
 from ffkv.geometry.space.grid import Grid
 from ffkv.geometry.space.patch import Patch
 from ffkv.inverse.prior import Prior
-from ffkv.shapes.base import Resolution
+from ffkv.shapes.base import Resolution, Shape
 from ffkv.shapes.wall import pit
 from ffkv.shapes.wall.pit import Pit
 from ffkv.shapes.wall.waviness import Waviness, contracted
@@ -36,7 +36,7 @@ class Body:
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Wall:
+class Wall(Shape):
     body: Body
     heights: Floats  # of the waviness
     pits: tuple[Pit, ...] = ()

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ffkv.data.files.curves import read_curve
+from ffkv.data.files.curves import read_curves
 from ffkv.data.files.measurements import read_measurements
 from ffkv.data.measurements import Measurements
 from ffkv.runs.kinds import simulated_files
@@ -177,4 +177,4 @@ def test_written_measurements_come_back_and_are_a_plain_table(tmp_path):
 
 def test_curve_is_ordered_and_converted():
     table = TABLE[["x", "y"]].assign(alpha=1.0).rename(columns={"x": "x [m]", "y": "y [m]"})
-    np.testing.assert_array_equal(read_curve(table[::-1], "mm"), 1000 * TABLE[["x", "y"]])
+    np.testing.assert_array_equal(read_curves(table[::-1], "mm")[0], 1000 * TABLE[["x", "y"]])

@@ -11,12 +11,11 @@ from ffkv.base.errors import ComputationError, OutOfMemoryError, Stop, WorkerLos
 from ffkv.data.base import Data
 from ffkv.methods.base import Iterate, Outcome, Row
 from ffkv.methods.paper import stopping
-from ffkv.methods.paper.native.script import COLUMNS, native_runner
+from ffkv.methods.paper.native.script import COLUMNS, boundary_columns, native_runner
 from ffkv.methods.paper.problem import Problem
 from ffkv.settings import Settings
 
 _COUNTS = ("iteration", "remeshes", "solves")
-_BOUNDARY = ["x", "y", "alpha"]
 
 OnRow = Callable[[Row], None]
 Ending = tuple[list[Row], Outcome, str]
@@ -29,7 +28,7 @@ def run_native(measurements: Data, settings: Settings, on_row: OnRow, watched: b
     """
     problem = Problem.build(measurements, settings)
     rows: list[Row] = []
-    boundary = problem.boundary_table(problem.curve, problem.alpha)
+    boundary = problem.boundary_table(*problem.start)
 
     def report(row: Row, current: pd.DataFrame) -> None:
         nonlocal boundary
@@ -50,14 +49,14 @@ def _attempt(
 ) -> tuple[Outcome, str] | None:
     from ffkv.freefem.reporting import Reporting
 
-    count = 0
+    count, columns = 0, boundary_columns(problem)
 
     def on_line(line: str) -> None:
         nonlocal count
         if not line.startswith(COLUMNS[0]):
             numbers, vertices = np.split(np.array(line.split(","), dtype=float), [len(COLUMNS)])
             count += 1
-            report(_row(numbers.tolist()), pd.DataFrame(vertices.reshape(-1, 3), columns=_BOUNDARY))
+            report(_row(numbers.tolist()), pd.DataFrame(vertices.reshape(-1, len(columns)), columns=columns))
 
     with native_runner(Reporting, problem, watched=watched) as runner:
         runner.on_line, mesh = on_line, None
@@ -72,7 +71,7 @@ def _attempt(
             logging.getLogger("ffkv").warning("While remeshing: %s", error)
             if isinstance(error, WorkerLostError) and not (last or isinstance(error, OutOfMemoryError)):
                 return None
-    boundary = pd.DataFrame({name: arrays[name] for name in _BOUNDARY})
+    boundary = pd.DataFrame({name: arrays[name] for name in columns})
     number, cost, *numbers = arrays["ending"].tolist()
     if (final := _row(numbers))["iteration"] == count:
         report(final, boundary)

@@ -37,7 +37,7 @@ def native_files(measurements: Data, settings: Settings, style: str = "tuned") -
 
 
 def native_runner(kind: type[R], problem: Problem, style: str = "tuned", watched: bool = False) -> R:
-    """Ready to `execute`. A `watched` script puts x, y and α of each vertex behind each row of its history."""
+    """Ready to `execute`. A `watched` script puts the columns of its boundary behind each row of its history."""
     installation = find_freefem()
     script = _script(problem, style, exchange=True, watched=watched, binary=installation.plugins is not None)
     runner = kind(script, installation)
@@ -50,9 +50,11 @@ def check_style(style: str, settings: Settings) -> None:
         raise InputError(f"the style must be {' or '.join(_TEMPLATES)}, not {style!r}")
     if style != "textbook":
         return
+    if len(settings.starts) > 1:
+        raise InputError("the textbook script moves one hole, so a start with several needs --style tuned")
     if rules := [f"paper.{name}" for name in _TUNED_ONLY if getattr(settings.paper, name)]:
         raise InputError(f"the textbook script stops after its iterations, so {rules[0]} needs --style tuned")
-    if settings.hold == "alpha" and settings.start.alpha and not settings.start.alpha.is_constant:
+    if settings.hold == "alpha" and (held := settings.starts[0].alpha) and not held.is_constant:
         raise InputError("the textbook script carries alpha with the nodes, so a held formula needs --style tuned")
 
 
@@ -63,11 +65,16 @@ def _script(problem: Problem, style: str, **values: bool) -> str:
     return render(_TEMPLATES[style], **shared, **problem.template_values(), **values)
 
 
+def boundary_columns(problem: Problem) -> list[str]:
+    return ["x", "y", "alpha", *["hole"] * (problem.holes > 1)]
+
+
 def _tables(problem: Problem) -> dict[str, Floats]:
     pairs = np.stack([problem.f, problem.g], axis=2).reshape(len(problem.outer), -1)
+    numbers = 1 + np.searchsorted(problem.ends, np.arange(len(problem.curve)), side="right")
     return {
         "measurements": np.column_stack([problem.outer, pairs]),
-        "start": np.column_stack([problem.curve, problem.alpha]),
+        "start": np.column_stack([problem.curve, problem.alpha, *[numbers] * (problem.holes > 1)]),
     }
 
 

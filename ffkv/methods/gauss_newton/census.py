@@ -1,0 +1,151 @@
+"""How many holes a body has. Births, deaths, merges and splits are each fitted, and the evidence decides."""
+
+import itertools
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ffkv.inverse import optimiser
+from ffkv.inverse.point import squares
+from ffkv.methods.gauss_newton import detail, significance
+from ffkv.problems.search import Fit
+from ffkv.problems.trial import Trial, evaluate
+from ffkv.shapes.hole import regrouping
+from ffkv.shapes.hole.beliefs import HYPERS, Beliefs
+from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.series import Series
+
+
+def log(*a):
+    if os.environ.get("DBG"):
+        print(*a, flush=True)
+
+
+def show(fit):
+    return (
+        " ".join(f"({h.series.shape[0]:.2f} r{h.series.radius:.2f} c{h.contrast:.1f})" for h in fit.point.shapes)
+        + f" sq {squares(fit.point):.1f} cor {fit.point.correlation:.1f} n {fit.point.problem.tally.solves}"
+    )
+
+
+_WORTH_A_TRY = 10.0  # χ²: about what the best speck takes off pure noise
+_BIRTHS = 2  # that are tried at a time
+_PER_HOLE = 6.0  # χ², beyond the evidence: a hole that is not there misleads more than one that is missed
+_TOLERANCE, _STEPS, _SKETCH_STEPS = 3.0, 14, 6
+_PATIENCE, _HOPELESS = 3, 4  # after so many steps, a rival goes if so many more like its last would not let it win
+_CLEAR_SHARE = 0.6  # of the squared residual: what a further ellipse may leave
+_NEAR = 0.1  # radii: holes of one kind with a smaller gap may be one
+_SPECK = 0.45  # of a near hole's radius: a smaller one may stand in for its detail
+_CONVEX = 0.93  # of its hull's area: a hole with more has no waist
+_SAFE = 8  # times the significance that a hole needs
+
+
+@dataclass(frozen=True)
+class Census:
+    beliefs: Beliefs
+
+    def sketched(self, fit: Fit) -> Fit:
+        """With more ellipses, for as long as each explains much that no detail of the others could."""
+        while len(fit.point.shapes) < self.beliefs.most_holes and not fit.point.problem.leaves_only_noise(fit):
+            point, (series, gain) = fit.point, next(significance.specks(fit).best(), (None, 0.0))
+            log("sketch", show(fit), "gain", gain)
+            if series is None or gain < _WORTH_A_TRY:
+                break
+            born = _begun(fit, (*point.shapes, Hole(series, self.beliefs)))
+            born = born and optimiser.settle(born, _TOLERANCE, _SKETCH_STEPS)
+            log("  ->", born and show(born), born and significance.of_each(born))
+            if not (born and squares(born.point) < _CLEAR_SHARE * squares(point) and significance.are_all_seen(born)):
+                break
+            fit = born
+        return fit
+
+    def improved(self, fit: Fit, fine: bool) -> Fit | None:
+        """The fit after the first move that the evidence favours. None if there is none."""
+        log("census", fine, show(fit))
+        count, wanted = len(fit.point.shapes), self.beliefs.settings.holes or 0
+        if self.beliefs.most_holes == 0 or (
+            count == 1 and not (fine or wanted) and fit.point.problem.leaves_only_noise(fit)
+        ):
+            return None  # the fine mesh will still look for a faint one
+        if count < wanted:
+            begun = (_begun(fit, holes) for holes in self._more(fit, fine, least_gain=0))
+            rivals = [optimiser.settle(each, _TOLERANCE, _STEPS) for each in begun if each]
+            return min(rivals, key=lambda rival: _price(rival, fit.point.correlation), default=None)
+        moves = () if wanted else itertools.chain(self._fewer(fit, fine), self._more(fit, fine))
+        return next(filter(None, (_winner(fit, holes) for holes in moves)), None)
+
+    def _fewer(self, fit: Fit, fine: bool) -> Iterator[tuple[Hole, ...]]:
+        holes = fit.point.shapes
+        if len(holes) < 2:
+            return
+        seen, needed = significance.of_each(fit), significance.FURTHER_HOLE
+        log("  seen", seen, needed)
+        regions = [regrouping.region(hole) for hole in holes]
+        for at in np.argsort(seen):
+            near = [hole for hole, area in zip(holes, regions, strict=True) if area.distance(regions[at]) < 2 * _NEAR]
+            is_speck = any(holes[at].series.radius < _SPECK * hole.series.radius for hole in near)
+            if seen[at] < needed * (1 if fine else _SAFE if is_speck else 2):
+                yield _without(holes, holes[at])
+        for (one, ours), (other, theirs) in itertools.combinations(zip(holes, regions, strict=True), 2):
+            if not fine and ours.distance(theirs) < _NEAR and one.contrast * other.contrast > -1:
+                yield *_without(holes, one, other), self._hole(regrouping.merged(one, other), fine)
+
+    def _more(self, fit: Fit, fine: bool, least_gain: float = _WORTH_A_TRY) -> Iterator[tuple[Hole, ...]]:
+        holes = fit.point.shapes
+        if len(holes) >= self.beliefs.most_holes:
+            return
+        least_gain = significance.FURTHER_HOLE if fine and least_gain else least_gain
+        for series, gain in itertools.islice(significance.specks(fit).best(), _BIRTHS):
+            log("  speck", series.shape[:2], series.log_alpha, gain)
+            if gain > least_gain:
+                yield *holes, self._hole(series, fine)
+        for hole in () if fine else holes:
+            if (parts := regrouping.halves(hole)) and (not least_gain or _may_be_two(fit, hole)):
+                yield *_without(holes, hole), *(self._hole(part, fine) for part in parts)
+
+    def _hole(self, series: Series, fine: bool) -> Hole:
+        return detail.usual(Hole(series, self.beliefs), fine)
+
+
+def _without(holes: tuple[Hole, ...], *gone: Hole) -> tuple[Hole, ...]:
+    return tuple(hole for hole in holes if hole not in gone)
+
+
+def _may_be_two(fit: Fit, hole: Hole) -> bool:
+    area = regrouping.region(hole)
+    return area.area < _CONVEX * area.convex_hull.area or not fit.point.problem.leaves_only_noise(fit)
+
+
+def _begun(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
+    """The holes that `fit` has too keep what it has learnt of their smoothness."""
+    old = fit.point
+    point = evaluate(old.problem, holes, old.nuisance, old.correlation)
+    if not isinstance(point, Trial):
+        return None
+    state = optimiser.begin(point)
+    *own, rig = np.split(fit.hyper, HYPERS * np.arange(1, len(old.shapes) + 1))
+    learnt = [own[old.shapes.index(hole)] if hole in old.shapes else hole.prior().column("first") for hole in holes]
+    return replace(state, hyper=np.concatenate([*learnt, rig]), determined=fit.determined)
+
+
+def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
+    if (rival := _begun(fit, holes)) is None:
+        log("   unusable")
+        return None
+    is_more, behind = len(holes) > len(fit.point.shapes), np.inf
+    for step in range(_STEPS):
+        rival = optimiser.step(rival, _TOLERANCE)
+        correlation = min(fit.point.correlation, rival.point.correlation)
+        before, behind = behind, _price(rival, correlation) - _price(fit, correlation)
+        if rival.end or (step >= _PATIENCE and not rival.falling and behind > _HOPELESS * max(before - behind, 0)):
+            break
+    log("   try", show(rival), f"steps {step + 1} behind {behind:.1f}", rival.end, significance.of_each(rival))
+    if is_more:
+        return rival if behind < 0 and significance.are_all_seen(rival) else None
+    return rival if behind < 0 or not significance.are_all_seen(fit) else None
+
+
+def _price(fit: Fit, correlation: float) -> float:
+    return optimiser.price(fit, correlation) + _PER_HOLE * len(fit.point.shapes)

@@ -1,0 +1,57 @@
+"""What a result says of the number of holes: how sure each is, and where a further one could hide."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from ffkv.base.text import counted
+from ffkv.geometry.plane.fourier import as_points
+from ffkv.geometry.plane.frame import Frame
+from ffkv.inverse.point import squares
+from ffkv.methods.gauss_newton import significance
+from ffkv.problems.findings import DOUBTFUL, Finding
+from ffkv.problems.search import Fit
+from ffkv.shapes.hole.beliefs import Beliefs
+from ffkv.shapes.hole.hole import Hole
+
+_SURE = 2  # times the significance that a hole needs
+_MARGIN = 3  # likewise: noise can take away from a faint hole's signal, and the fit more than its linear part
+
+
+def significances(fit: Fit, solid: Fit) -> list[float]:
+    """For each hole, how much χ² it explains that nothing else could."""
+    if len(fit.point.shapes) > 1:
+        return significance.of_each(fit).tolist()
+    rise = squares(solid.point) - squares(fit.point)
+    return [max(rise, 0.0) / fit.noise_variance] * len(fit.point.shapes)
+
+
+def hiding_places(fit: Fit, frame: Frame) -> pd.DataFrame:
+    """At each place, the radius up to which a round insulator could have gone unnoticed."""
+    specks = significance.specks(fit)
+    x, y = frame.outward(specks.places).T
+    return pd.DataFrame({"x": x, "y": y, "radius": specks.smallest(_MARGIN * significance.FURTHER_HOLE) * frame.radius})
+
+
+def doubts(fit: Fit, solid: Fit, rivals: tuple[Fit, ...], beliefs: Beliefs, frame: Frame) -> Iterator[Finding]:
+    holes, wanted = fit.point.shapes, beliefs.settings.holes
+
+    def place(hole: Hole) -> str:
+        x, y = frame.outward(as_points(hole.series.shape[:1]))[0]
+        return f"x = {x:.3g}, y = {y:.3g}"
+
+    if wanted == 0 and rivals and significance.shows_a_hole(solid, rivals[0]):
+        yield Finding(DOUBTFUL, f"No hole was sought, but the data show one near {place(rivals[0].point.shapes[0])}.")
+    if not holes or beliefs.hold_boundary:
+        return
+    if wanted and wanted != len(holes):
+        yield Finding(DOUBTFUL, f"Only {counted(len(holes), 'hole')} could be placed, of the {wanted} asked for.")
+    if len(holes) > 1 or wanted:
+        for hole, seen in zip(holes, significances(fit, solid), strict=True):
+            if seen < _SURE * significance.FURTHER_HOLE:
+                yield Finding(DOUBTFUL, f"The data barely show the hole at {place(hole)}: it may not be there.")
+    if len(holes) >= beliefs.most_holes:
+        series, gain = next(significance.specks(fit).best(), (None, 0.0))
+        if series is not None and gain > _MARGIN * significance.FURTHER_HOLE:
+            where = place(Hole(series, beliefs))
+            yield Finding(DOUBTFUL, f"The data show more than the {counted(len(holes), 'hole')} allowed, near {where}.")
