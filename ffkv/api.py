@@ -38,6 +38,7 @@ def run(
     cost: str | None = None,
     iterations: int | None = None,
     start_radius: float | None = None,
+    holes: int | None = None,
     settings: Mapping[str, Any] | None = None,
     force: bool = False,
     figures: bool = True,
@@ -51,7 +52,7 @@ def run(
     """
     data = {"noise": noise, "seed": seed, "noise_kind": noise_kind, "noise_on": noise_on, "inputs": inputs}
     inversion = {"method": method, "engine": engine, "iterations": iterations, "start_radius": start_radius}
-    order = jobs.case_order(case, settings=settings, cost=cost, **data, **inversion)
+    order = jobs.case_order(case, settings=settings, cost=cost, holes=holes, **data, **inversion)
     return execute.execute(order, _optional(out), force=force, callback=callback, figures=figures)
 
 
@@ -65,6 +66,7 @@ def invert(
     iterations: int | None = None,
     flip_flux: bool = False,
     start_radius: float | None = None,
+    holes: int | None = None,
     noise_std: float | Sequence[float] | None = None,
     known_boundary: Table | None = None,
     known_alpha: float | str | None = None,
@@ -91,7 +93,7 @@ def invert(
     folder = _optional(out)
     _check_not_replaced(folder, data, known_boundary, electrodes, reference, baseline)
     options: dict[str, Any] = {"method": method, "engine": engine, "iterations": iterations, "settings": settings}
-    options |= {"start_radius": start_radius, "noise_std": noise_std, "cost": cost}
+    options |= {"start_radius": start_radius, "noise_std": noise_std, "cost": cost, "holes": holes}
     options |= {"known_boundary": known_boundary, "known_alpha": known_alpha}
     options |= {"conductivity_tolerance": conductivity_tolerance, "size_tolerance": size_tolerance}
     layout = None if electrodes is None else os.fspath(electrodes)

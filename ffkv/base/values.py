@@ -1,13 +1,17 @@
 """Immutable values as JSON and arrays, for jobs and checkpoints. Rebuilding one runs no code from the file."""
 
 import dataclasses
-from collections.abc import Mapping
+import functools
+import weakref
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
 
 T = TypeVar("T", bound=type)
+V = TypeVar("V")
+R = TypeVar("R")
 Arrays = dict[str, np.ndarray]
 
 NOT_STORED = MappingProxyType({"stored": False})  # a field's metadata
@@ -63,3 +67,16 @@ def rebuild(description: Any, name: str, arrays: Arrays, given: Mapping[str, obj
         return part
 
     return rebuilt(description, name)
+
+
+def remembered(function: Callable[[V], R]) -> Callable[[V], R]:
+    """For a costly function of one immutable value. Its answer is kept for as long as that value lives."""
+    answers: weakref.WeakKeyDictionary[V, R] = weakref.WeakKeyDictionary()
+
+    @functools.wraps(function)
+    def answer(value: V) -> R:
+        if value not in answers:
+            answers[value] = function(value)
+        return answers[value]
+
+    return answer

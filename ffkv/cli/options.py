@@ -31,6 +31,7 @@ Cost = Annotated[
     Parameter(help="What the paper's descent lowers: the energy gap, or least squares on the boundary."),
 ]
 StartRadius = Annotated[float | None, Parameter(help="The radius of the first guess, in the data's unit.")]
+Holes = Annotated[int | None, Parameter(help="Fix the number of holes. By default, Gauss-Newton finds it.")]
 Workers = Annotated[int | None, Parameter(help="The number of runs at once. By default, one for each core.")]
 Scheduler = Annotated[str | None, Parameter(help="The address of a Dask scheduler to run on.", metavar="ADDRESS")]
 ConductivityTolerance = Annotated[

@@ -20,6 +20,7 @@ def run(
     cost: o.Cost = None,
     iterations: o.Iterations = None,
     start_radius: o.StartRadius = None,
+    holes: o.Holes = None,
     changes: o.CaseOptions = o.AS_IN_THE_CASE,
     force: o.Force = False,
     no_figures: o.NoFigures = False,
@@ -36,6 +37,7 @@ def run(
             cost=cost,
             iterations=iterations,
             start_radius=start_radius,
+            holes=holes,
             force=force,
             figures=not no_figures,
             callback=meter,
@@ -55,6 +57,7 @@ def invert(
     iterations: o.Iterations = None,
     flip_flux: Annotated[bool, Parameter(help="The file's fluxes are along the inward normal.")] = False,
     start_radius: o.StartRadius = None,
+    holes: o.Holes = None,
     noise_std: Annotated[
         tuple[str, ...],
         Parameter(
@@ -71,7 +74,7 @@ def invert(
     electrodes: Annotated[
         str | None,
         Parameter(
-            help="The file holds this rig's readings: a TOML file of a ring, pipe or plate; or ktc2023.",
+            help="The file holds this rig's readings: a TOML file of a ring, pipe or plate; or ktc2023 or kit4.",
             metavar="LAYOUT",
         ),
     ] = None,
@@ -110,6 +113,7 @@ def invert(
             iterations=iterations,
             flip_flux=flip_flux,
             start_radius=start_radius,
+            holes=holes,
             noise_std=o.parse_numbers("--noise-std", noise_std, float) or None,
             known_boundary=known_boundary,
             known_alpha=known_alpha,

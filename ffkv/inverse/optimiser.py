@@ -7,10 +7,12 @@ follows the misfit, and the hyperparameters h climb the evidence.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from ffkv.base.arrays import Floats
+from ffkv.base.values import remembered
 from ffkv.inverse.point import P, squares
 from ffkv.inverse.posterior import Posterior
 from ffkv.inverse.state import CONVERGED, State
@@ -71,17 +73,21 @@ def posterior(state: State[P], variance: float | None = None) -> Posterior:
     return Posterior(prior, gram, right_side, state.hyper)
 
 
-def price(state: State[P], correlation: float | None = None) -> float:
+@remembered
+def covariance(state: State[Any]) -> Floats:
+    return posterior(state).covariance()
+
+
+def price(state: State[P], variance: float | None = None) -> float:
     """−2 log evidence, by Laplace's approximation. Of two fits to the same data, the cheaper is the likelier.
 
-    They must be priced at one `correlation`.
+    Fits whose misfits differ much must be priced at one `variance` of the noise.
     """
-    point, correlation = state.point, correlation or state.point.correlation
-    variance = state.noise_variance * (correlation / point.correlation)
-    fitted = posterior(linearised(state), variance)
+    point, own = state.point, state.noise_variance
+    fitted = posterior(linearised(state), variance or own)
     beliefs = np.append(point.prior.departure(point.vector) / fitted.deviations, point.penalty(point.vector))
-    for_noise = len(point.residual) / correlation * np.log(variance / correlation)
-    return float(squares(point) / variance + for_noise + beliefs @ beliefs + fitted.complexity)
+    for_noise = 0 if variance else len(point.residual) / point.correlation * np.log(own / point.correlation)
+    return float(squares(point) / (variance or own) + for_noise + beliefs @ beliefs + fitted.complexity)
 
 
 def _normal_equations(point: P) -> tuple[Floats, Floats]:

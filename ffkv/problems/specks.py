@@ -53,9 +53,13 @@ class Specks:
                 information.append(np.subtract(*(np.einsum("rsp,rtp->pst", each, each) for each in (whole, mimicked))))
         return cls(places, room, np.concatenate(pull), np.concatenate(information))
 
+    @property
+    def are_earthed(self) -> bool:
+        return self.pull.shape[1] == 2
+
     def best(self) -> Iterator[tuple[Series, float]]:
         """With what each would take off χ², from the most on. Those of one kind lie apart."""
-        contrasts = np.array(_EARTHED if self.pull.shape[1] == 2 else _FLOATING)
+        contrasts = np.array(_EARTHED if self.are_earthed else _FLOATING)
         radii, contrasts = (each.ravel() for each in np.meshgrid(_RADII, contrasts))
         dipoles = np.broadcast_to(radii**2 * (contrasts - 1) / (contrasts + 1), (len(self.room), len(radii)))
         leaks = 1 / (1 / contrasts + np.log(np.maximum(np.minimum(2 * self.room, 1)[:, None] / radii, 1)))

@@ -1,11 +1,12 @@
 """A run's findings in a few lines."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ffkv.problems.findings import named
 from ffkv.results import wall_digest
-from ffkv.results.units import rounded
+from ffkv.results.units import rounded, with_interval
 
 _KINDS = {
     "insulator": "The object is an insulator.",
@@ -33,16 +34,32 @@ def details(summary: Mapping[str, Any]) -> Iterator[str]:
     if loss := summary.get("loss"):
         depth, low, high = (rounded(loss[key], summary["min_wall"]["std"]) for key in ("depth", "low", "high"))
         yield f"Loss there since the baseline: {depth}{unit} (95% interval {low} to {high})."
-    if bound := summary.get("alpha_bound"):
+    several = len(summary.get("holes") or ()) > 1
+    if (bound := summary.get("alpha_bound")) and not several:
         per = f" per{unit}" if unit else ""
         yield f"Alpha is at {'least' if bound['side'] == 'lower' else 'most'} {bound['value']:.2g}{per}."
     if (heat := summary.get("heat")) and heat["mean_h"] is not None:
         if not bound:
-            yield f"Mean heat-transfer coefficient: {heat['mean_h']:.4g} W/(m² K)."
+            yield f"Mean heat-transfer coefficient{' of hole 1' * several}: {heat['mean_h']:.4g} W/(m² K)."
         for name, its_unit in (("conductivity", "W/(m K)"), ("ambient", heat["unit"])):
             if std := heat.get(f"{name}_std"):
                 value, reach = rounded(heat[name], std), rounded(2 * std, std)
                 yield f"{name.title()}: {value} ± {reach} {its_unit}".rstrip() + " (95%)."
+
+
+def hole_rows(summary: Mapping[str, Any]) -> list[dict[str, str]]:
+    """The rounded facts of each of several holes."""
+    entries, unit, rows = summary.get("holes") or [], wall_digest.unit(summary), []
+    for number, entry in enumerate(entries if len(entries) > 1 and summary.get("verdict") != "unexplained" else [], 1):
+        x, y = (rounded(entry[key], math.sqrt(entry["area"]) / 10) for key in "xy")
+        row = {"hole": str(number), "kind": entry["kind"], "centre": f"({x}, {y})"}
+        row["area"] = f"{entry['area']:.3g}{unit}{'²' * bool(unit)}"
+        if wall := entry.get("min_wall"):
+            row["wall"] = with_interval(wall, unit.strip())
+        if seen := entry.get("significance"):
+            row["seen at"] = f"{math.sqrt(seen):.0f} deviations"
+        rows.append(row)
+    return rows
 
 
 def digest(summary: Mapping[str, Any]) -> str:
@@ -81,6 +98,9 @@ def _of_holes(summary: Mapping[str, Any]) -> list[str]:
         doubt = "as given, not measured" if given else f"95% interval {low} to {high}"
         lines.append(f"Thinnest wall: {thickness}{unit} ({doubt}), at x = {x}, y = {y} on the inner boundary.")
     lines.extend(details(summary))
-    if summary.get("kind") in _KINDS:
+    if rows := hole_rows(summary):
+        lines.append(f"{len(rows)} holes, largest first:")
+        lines += [f"  {row.pop('hole')}. " + ", ".join(f"{key} {text}" for key, text in row.items()) for row in rows]
+    elif summary.get("kind") in _KINDS:
         lines.append(_KINDS[summary["kind"]])
     return lines

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ffkv.base.output import claim, write_atomically
-from ffkv.geometry.plane import accuracy
+from ffkv.cases import scores
+from ffkv.methods.base import Outcome
 from ffkv.results.job import Job
 from ffkv.results.result import Result
 from ffkv.results.tables import to_csv, write_tables
@@ -78,13 +79,16 @@ def findings(table: pd.DataFrame) -> str:
 
 
 def _overview(table: pd.DataFrame, results: dict[str, Result], seconds: dict[str, float]) -> dict:
-    python, native = (results[engine].boundary for engine in ENGINES)
-    parting, same = first_parting(table), python.equals(native)  # measuring equal curves would show rounding
+    python, native = (results[engine] for engine in ENGINES)
+    gaps = {"shape_error": 0.0, "alpha_error": 0.0}
+    if not python.boundary.equals(native.boundary):  # measuring equal curves would show rounding
+        gaps = scores.of_holes(Outcome(python.boundary, python.tables), native.tables.get("holes", native.boundary))
+    parting = first_parting(table)
     overview = {
         "first_parting_iteration": "none" if parting is None else parting,
         "largest_cost_difference": float(table["cost_difference"].max()),
-        "curve_distance": 0.0 if same else accuracy.shape_error(python, native),
-        "alpha_difference": 0.0 if same else accuracy.alpha_error(python, native),
+        "curve_distance": gaps["shape_error"],
+        "alpha_difference": gaps["alpha_error"],
         **{f"seconds_{engine}": seconds[engine] for engine in ENGINES},
         "seconds_ratio": seconds["python"] / seconds["native"],
     }

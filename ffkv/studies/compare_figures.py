@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from ffkv.geometry.plane import polygons
 from ffkv.results.figures import COLOURS, label, legend, log_scale, panels, save
-from ffkv.results.figures.curves import closed, points
+from ffkv.results.figures.curves import closed, every_hole, outlines, points
 from ffkv.results.result import Result
 
 _STYLES: dict[str, dict] = {
@@ -45,10 +45,10 @@ def _answers(results: dict[str, Result]) -> Figure:
     tables = results["python"].tables
     shapes.plot(*closed(points(tables["outer"])).T, color="black", linewidth=1.8)
     if "truth" in tables:
-        shapes.plot(*closed(points(tables["truth"])).T, color="black", linewidth=0.8, label="true Γ")
+        shapes.plot(*outlines(tables["truth"]).T, color="black", linewidth=0.8, label="true Γ")
     for engine, style in _STYLES.items():
         boundary = results[engine].boundary
-        shapes.plot(*closed(points(boundary)).T, **style)
+        shapes.plot(*outlines(every_hole(results[engine])).T, **style)
         alpha.plot(polygons.arc_lengths(points(boundary)), closed(boundary["alpha"].to_numpy()), **style)
     shapes.set_aspect("equal", adjustable="datalim")
     label(shapes, "x", "y")

@@ -76,3 +76,9 @@ def draw(panels, file, columns=7):
         axes.set_title(title, fontsize=10)
         axes.set_axis_off()
     figure.savefig(file, dpi=100)
+
+
+def withheld(values, level):
+    """A recording's variables, as the challenge hands them out at that level."""
+    drives, probes = (values[name][: 2 * level - 2].any(axis=0) for name in ("Inj", "Mpat"))
+    return values | {"Uel": np.where((drives[:, None] | probes).reshape(values["Uel"].shape), np.nan, values["Uel"])}

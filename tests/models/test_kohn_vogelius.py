@@ -151,7 +151,7 @@ def test_the_script_judges_curves_as_shapely_does():
         script += (
             f"{{ real[int] px = {curve[:, 0].tolist()}, py = {curve[:, 1].tolist()};\n"
             "edgesOf(px, py, after, ex, ey, lengths)\n"
-            'file << int(crossesItself(px, py, ex, ey)) << " " << distanceBetween(sx, sy, px, py) << "\\n"; file.flush; }\n'
+            'file << int(crossesItself(px, py, ex, ey)) << " " << distanceBetween(sx, sy, px, py) << endl; }\n'
         )
     with Runner(script, find_freefem()) as runner:
         runner.run(300)

@@ -12,7 +12,7 @@ CLEAR_KIND = np.log(2)  # of |log αr|: past it, a hole insulates or conducts
 
 
 def points(curve: pd.DataFrame) -> Floats:
-    return curve[["x", "y"]].to_numpy()
+    return curve[["x", "y"]].to_numpy(dtype=float)
 
 
 def area(curve: pd.DataFrame) -> float:

@@ -35,10 +35,11 @@ _BIRTHS = 2  # that are tried at a time
 _PER_HOLE = 6.0  # χ², beyond the evidence: a hole that is not there misleads more than one that is missed
 _TOLERANCE, _STEPS, _SKETCH_STEPS = 3.0, 14, 6
 _PATIENCE, _HOPELESS = 3, 4  # after so many steps, a rival goes if so many more like its last would not let it win
-_CLEAR_SHARE = 0.6  # of the squared residual: what a further ellipse may leave
+_CLEAR_SHARE, _FAIR_SHARE = 0.6, 0.8  # of the squared residual: what a further ellipse may leave; and an ideal one
 _NEAR = 0.1  # radii: holes of one kind with a smaller gap may be one
 _SPECK = 0.45  # of a near hole's radius: a smaller one may stand in for its detail
 _CONVEX = 0.93  # of its hull's area: a hole with more has no waist
+_CLEAR_CONTRAST = 1.5  # of |log αr|: a weaker one may be the mean over several holes and the body between
 _SAFE = 8  # times the significance that a hole needs
 
 
@@ -46,20 +47,33 @@ _SAFE = 8  # times the significance that a hole needs
 class Census:
     beliefs: Beliefs
 
-    def sketched(self, fit: Fit) -> Fit:
+    def sketched(self, fit: Fit, ideal: bool = False) -> Fit:
         """With more ellipses, for as long as each explains much that no detail of the others could."""
         while len(fit.point.shapes) < self.beliefs.most_holes and not fit.point.problem.leaves_only_noise(fit):
-            point, (series, gain) = fit.point, next(significance.specks(fit).best(), (None, 0.0))
+            point, specks = fit.point, significance.specks(fit)
+            series, gain = next(specks.best(), (None, 0.0))
             log("sketch", show(fit), "gain", gain)
-            if series is None or gain < _WORTH_A_TRY:
+            if series is None or gain < _WORTH_A_TRY / (1 + ideal):
                 break
-            born = _begun(fit, (*point.shapes, Hole(series, self.beliefs)))
+            born = _begun(fit, (*point.shapes, Hole(series, self.beliefs, is_ideal=ideal and not specks.are_earthed)))
             born = born and optimiser.settle(born, _TOLERANCE, _SKETCH_STEPS)
-            log("  ->", born and show(born), born and significance.of_each(born))
-            if not (born and squares(born.point) < _CLEAR_SHARE * squares(point) and significance.are_all_seen(born)):
+            log("  ->", born and show(born))
+            if not born or squares(born.point) > (_FAIR_SHARE if ideal else _CLEAR_SHARE) * squares(point):
+                break
+            if not (ideal or significance.are_all_seen(born)):
                 break
             fit = born
         return fit
+
+    def afresh(self, fit: Fit, solid: Fit) -> Fit | None:
+        """A better fit that grows from specks of a clear kind, where one hole may have spread over several."""
+        if self.beliefs.most_holes < 2 or fit.point.problem.leaves_only_noise(fit):
+            return None
+        if not fit.point.problem.is_poor(fit) and all(map(_is_plain, fit.point.shapes)):
+            return None
+        if len(holes := self.sketched(solid, ideal=True).point.shapes) < 2:
+            return None
+        return _winner(fit, tuple(self._hole(hole.series, fine=False) for hole in holes))
 
     def improved(self, fit: Fit, fine: bool) -> Fit | None:
         """The fit after the first move that the evidence favours. None if there is none."""
@@ -72,7 +86,7 @@ class Census:
         if count < wanted:
             begun = (_begun(fit, holes) for holes in self._more(fit, fine, least_gain=0))
             rivals = [optimiser.settle(each, _TOLERANCE, _STEPS) for each in begun if each]
-            return min(rivals, key=lambda rival: _price(rival, fit.point.correlation), default=None)
+            return min(rivals, key=lambda rival: _price(rival, fit.noise_variance), default=None)
         moves = () if wanted else itertools.chain(self._fewer(fit, fine), self._more(fit, fine))
         return next(filter(None, (_winner(fit, holes) for holes in moves)), None)
 
@@ -113,9 +127,17 @@ def _without(holes: tuple[Hole, ...], *gone: Hole) -> tuple[Hole, ...]:
     return tuple(hole for hole in holes if hole not in gone)
 
 
-def _may_be_two(fit: Fit, hole: Hole) -> bool:
+def _is_convex(hole: Hole) -> bool:
     area = regrouping.region(hole)
-    return area.area < _CONVEX * area.convex_hull.area or not fit.point.problem.leaves_only_noise(fit)
+    return bool(area.area > _CONVEX * area.convex_hull.area)
+
+
+def _is_plain(hole: Hole) -> bool:
+    return _is_convex(hole) and abs(hole.contrast) > _CLEAR_CONTRAST
+
+
+def _may_be_two(fit: Fit, hole: Hole) -> bool:
+    return not (_is_convex(hole) and fit.point.problem.leaves_only_noise(fit))
 
 
 def _begun(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
@@ -134,11 +156,11 @@ def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
     if (rival := _begun(fit, holes)) is None:
         log("   unusable")
         return None
-    is_more, behind = len(holes) > len(fit.point.shapes), np.inf
+    is_more, behind = len(holes) >= len(fit.point.shapes), np.inf
     for step in range(_STEPS):
         rival = optimiser.step(rival, _TOLERANCE)
-        correlation = min(fit.point.correlation, rival.point.correlation)
-        before, behind = behind, _price(rival, correlation) - _price(fit, correlation)
+        variance = min(fit.noise_variance, rival.noise_variance)
+        before, behind = behind, _price(rival, variance) - _price(fit, variance)
         if rival.end or (step >= _PATIENCE and not rival.falling and behind > _HOPELESS * max(before - behind, 0)):
             break
     log("   try", show(rival), f"steps {step + 1} behind {behind:.1f}", rival.end, significance.of_each(rival))
@@ -147,5 +169,5 @@ def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
     return rival if behind < 0 or not significance.are_all_seen(fit) else None
 
 
-def _price(fit: Fit, correlation: float) -> float:
-    return optimiser.price(fit, correlation) + _PER_HOLE * len(fit.point.shapes)
+def _price(fit: Fit, variance: float) -> float:
+    return optimiser.price(fit, variance) + _PER_HOLE * len(fit.point.shapes)

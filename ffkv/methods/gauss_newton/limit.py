@@ -90,7 +90,7 @@ def alpha_bound(fits: tuple[Fit, ...], at: int, radius: float) -> dict[str, Any]
 
 def _std(fit: Fit, at: int, name: str) -> float:
     place = fit.point.names.index(f"shape{at + 1}.{name}")
-    return float(np.sqrt(optimiser.posterior(fit).covariance()[place, place]))
+    return float(np.sqrt(optimiser.covariance(fit)[place, place]))
 
 
 def _shrunk(hole: Hole) -> Hole:

@@ -51,7 +51,7 @@ class Conclusion:
 
     def _described(self, fit: Fit, rivals: tuple[Fit, ...]) -> tuple[Outcome, list[Finding]]:
         settled, fit = fit, optimiser.linearised(fit) if self.solved else fit
-        frame, point, covariance = self.experiment.frame, fit.point, optimiser.posterior(fit).covariance()
+        frame, point, covariance = self.experiment.frame, fit.point, optimiser.covariance(fit)
         boundary, tables, summary = self._holes(fit, covariance, rivals) if point.shapes else self._solid(fit)
         tables |= {"hiding": count.hiding_places(settled, frame)} if self.solved else {}
         report = self.experiment.report(fit, self.progress.solid, boundary, self.solved)
@@ -81,7 +81,7 @@ class Conclusion:
         self, fit: Fit, covariance: Floats, rivals: tuple[Fit, ...]
     ) -> tuple[pd.DataFrame, dict[str, pd.DataFrame], dict[str, Any]]:
         frame, outer, gap = self.experiment.frame, self.experiment.outer, self.experiment.sensor_gap * self.solved
-        order, covariances = _by_size(fit), [covariance, *(optimiser.posterior(each).covariance() for each in rivals)]
+        order, covariances = _by_size(fit), [covariance, *(optimiser.covariance(each) for each in rivals)]
         fits = list(zip((fit, *rivals), covariances, strict=True))
         answers, entries = [], []
         is_weighed = self.solved or len(order) == 1

@@ -1,10 +1,9 @@
 """Whether the data show a hole, and how clearly they show each of several."""
 
-import functools
-
 import numpy as np
 
 from ffkv.base.arrays import Floats
+from ffkv.base.values import remembered
 from ffkv.inverse import outliers
 from ffkv.inverse.point import squares
 from ffkv.problems import search
@@ -30,7 +29,7 @@ def shows_a_hole(solid: Fit, fit: Fit) -> bool:
     return gain > needed * variance and search.size_effect(fit) > _SIZE_SIGNIFICANCE * variance
 
 
-@functools.lru_cache(maxsize=2)
+@remembered
 def of_each(fit: Fit) -> Floats:
     """For each hole, what χ² would rise by without it, once the other holes and the instrument have done their best."""
     point, rises = fit.point, []
@@ -48,7 +47,7 @@ def are_all_seen(fit: Fit) -> bool:
     return bool(of_each(fit).min() > FURTHER_HOLE)
 
 
-@functools.lru_cache(maxsize=1)  # the last census and the outcome ask about the same fit
+@remembered
 def specks(fit: Fit) -> Specks:
     return Specks.of(fit, freedom(fit))
 

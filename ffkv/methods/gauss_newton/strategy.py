@@ -124,6 +124,8 @@ class Strategy:
         nuisance = None
         if fit.point.shapes and problem.findings == fit.point.problem.findings:  # only the noise was misjudged
             given, certain, nuisance = _series(fit.point.shapes), True, fit.point.nuisance
+        elif len(fit.point.shapes) > 1:  # the census will end any that stood in for a fault
+            given = _series(fit.point.shapes)
         again = self._start_on(problem, given, certain, progress.screenings + 1, nuisance)
         first, attempt = progress.first if certain else again.first, progress.attempt + bool(progress.iteration)
         others = progress.other_guesses if progress.certain else again.other_guesses
@@ -158,7 +160,11 @@ class Strategy:
     def _regrouped(self, progress: Progress) -> Progress | None:
         if progress.moves >= _MOVES:
             return None
-        fit = self._census.improved(progress.state, progress.fine)
+        is_first = (
+            not (progress.moves or progress.fine or progress.certain) and progress.attempt <= progress.screenings + 1
+        )
+        fit = self._census.afresh(progress.state, progress.solid) if is_first else None
+        fit = fit or self._census.improved(progress.state, progress.fine)
         return fit and progress.at_stage(fit, moves=progress.moves + 1)
 
     def _after_fine(self, progress: Progress) -> Progress:

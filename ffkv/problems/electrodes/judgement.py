@@ -121,7 +121,7 @@ def of_the_scale(state: State[Any]) -> Iterator[Finding]:
     point, place = state.point, state.point.names.index("conductivity")
     if not point.shapes or point.problem.believes_conductivity:
         return
-    std = np.sqrt(optimiser.posterior(state).covariance()[place, place])
+    std = np.sqrt(optimiser.covariance(state)[place, place])
     if std > _LOOSE:
         yield Finding(
             UNEXPLAINED if point.problem.model_errors is None else DOUBTFUL,

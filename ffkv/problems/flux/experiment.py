@@ -112,7 +112,7 @@ class FluxExperiment:
         """What the fit makes of the conductivity and the ambient temperature, each with its deviation."""
         if (heat := self._setup.data.heat) is None:
             return {}
-        point, stds = state.point, np.sqrt(np.abs(np.diag(optimiser.posterior(state).covariance())))
+        point, stds = state.point, np.sqrt(np.abs(np.diag(optimiser.covariance(state))))
         conductivity = heat.conductivity * np.exp(point.nuisance[0])
         found = {"conductivity": conductivity, "conductivity_std": conductivity * stds[point.names.index("gain")]}
         if heat.is_fitted:

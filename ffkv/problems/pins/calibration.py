@@ -147,7 +147,7 @@ def _against(fit: State[Any]) -> tuple[PinProblem, float]:
 
 
 def _loose_modes(fit: State[Any]) -> Floats:
-    variances, modes = np.linalg.eigh(optimiser.posterior(fit).covariance()[1:, 1:])
+    variances, modes = np.linalg.eigh(optimiser.covariance(fit)[1:, 1:])
     is_loose = variances > (_LOOSE * USUAL_SHIFT * fit.point.problem.setup.patch.nearest) ** 2
     return modes[:, is_loose] * np.sqrt(variances[is_loose])
 

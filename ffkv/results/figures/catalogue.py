@@ -30,6 +30,7 @@ def available(result: Record) -> dict[str, Draw]:
             "shapes": (curves.shapes, "outer" in tables),
             "wall": (curves.wall, "wall" in tables),
             "alpha": (curves.alpha, len(result.boundary) > 0 and result.summary.get("verdict") != "unexplained"),
+            "hiding": (curves.hiding, len(tables.get("hiding", ())) > 3),
             "fit": (fit.fit, has_fit),
             "history": (history.history, len(result.history) > 0),
         }

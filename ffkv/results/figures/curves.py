@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from ffkv.base.arrays import Floats
-from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane import holes, polygons
+from ffkv.geometry.plane.holes import points
 from ffkv.results.figures.style import BAND, BLACK, BLUE, FONT_SIZE, GREY, ORANGE, RED, label, legend, log_scale, panels
 from ffkv.results.record import Record
 from ffkv.results.units import Units, with_interval
@@ -20,23 +20,30 @@ _BAND_NAME = "± 2 std"
 _ABOVE_MARKERS = 7
 
 
-def points(table: pd.DataFrame) -> Floats:
-    return table[["x", "y"]].to_numpy(dtype=float)
-
-
 def closed(values: Floats) -> Floats:
     return np.concatenate([values, values[:1]])
+
+
+def outlines(table: pd.DataFrame) -> Floats:
+    """Each hole's closed curve, as one line with gaps."""
+    gap = np.full((1, 2), np.nan)
+    return np.vstack([gap, *(part for curve in holes.split(table) for part in (gap, closed(points(curve))))])[2:]
+
+
+def every_hole(result: Record) -> pd.DataFrame:
+    return result.tables.get("holes", result.boundary)
+
+
+def nearest_hole(table: pd.DataFrame, curve: pd.DataFrame) -> pd.DataFrame:
+    return min(holes.split(table), key=lambda other: np.mean(polygons.project(points(curve), points(other))[0]))
 
 
 def _source(result: Record, part: str) -> str:
     return "given" if result.summary["settings"].get("hold") == part else "recovered"
 
 
-def shapes(result: Record, onto: Sequence[Axes] = ()) -> Figure:
-    tables, unit = result.tables, Units.of(result.summary).length
-    outer = points(tables["outer"])
-    low, high = outer.min(axis=0), outer.max(axis=0)
-    width, title = 4.6, ""
+def _body(outer: Floats, onto: Sequence[Axes]) -> tuple[Figure, Axes]:
+    low, high, width = outer.min(axis=0), outer.max(axis=0), 4.6
     height = width * float(np.clip((high - low)[1] / (high - low)[0], 0.4, 1.2))
     figure, (axes,) = panels(size=(width, height), margins=(0.95, 0.55, 0.85, 0.85), onto=onto)
     if onto:
@@ -45,17 +52,29 @@ def shapes(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     axes.set(xlim=(low + high)[0] / 2 + reach[0] * np.array([-1, 1]))
     axes.set(ylim=(low + high)[1] / 2 + reach[1] * np.array([-1, 1]))
     axes.fill(*outer.T, facecolor="#f0f0f0", edgecolor=BLACK, linewidth=1.8, zorder=0)
+    return figure, axes
+
+
+def shapes(result: Record, onto: Sequence[Axes] = ()) -> Figure:
+    tables, unit = result.tables, Units.of(result.summary).length
+    outer, title = points(tables["outer"]), ""
+    figure, axes = _body(outer, onto)
     if result.summary.get("verdict") == "unexplained":
-        axes.plot(*closed(points(result.boundary)).T, ":", color=GREY, linewidth=1.4, label="best attempt")
+        axes.plot(*outlines(every_hole(result)).T, ":", color=GREY, linewidth=1.4, label="best attempt")
         title = "Unexplained: this is no answer"
     elif len(result.boundary):
-        _hole(axes, result.boundary, f"{_source(result, 'boundary')} Γ")
+        found = holes.split(every_hole(result))
+        for number, curve in enumerate(found, 1):
+            _hole(axes, curve, f"{_source(result, 'boundary')} Γ", named=number == 1)
+            if len(found) > 1:
+                inside = polygons.largest_circle(points(curve))[0]
+                axes.text(*inside, str(number), ha="center", va="center", color=BLUE, zorder=_ABOVE_MARKERS)
     else:
         axes.text(0.5, 0.5, "no hole found", transform=axes.transAxes, ha="center", color=BLUE, fontsize=FONT_SIZE + 2)
     if "truth" in tables:
-        axes.plot(*closed(points(tables["truth"])).T, color=BLACK, linewidth=0.9, label="true Γ", zorder=_ABOVE_MARKERS)
+        axes.plot(*outlines(tables["truth"]).T, color=BLACK, linewidth=0.9, label="true Γ", zorder=_ABOVE_MARKERS)
     if "start" in tables and result.summary.get("verdict") != "unexplained":
-        axes.plot(*closed(points(tables["start"])).T, "--", color=GREY, linewidth=0.9, label="start", zorder=1.5)
+        axes.plot(*outlines(tables["start"]).T, "--", color=GREY, linewidth=0.9, label="start", zorder=1.5)
     if "wall" in tables:
         _mark_origin(axes, points(tables["wall"])[0], GREY, "arc 0 on Σ")
     if wall := result.summary.get("min_wall"):
@@ -70,6 +89,21 @@ def shapes(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     return figure
 
 
+def hiding(result: Record, onto: Sequence[Axes] = ()) -> Figure:
+    """Where a further hole could have gone unnoticed, and how large."""
+    table, outer, unit = result.tables["hiding"], points(result.tables["outer"]), Units.of(result.summary).length
+    figure, axes = _body(outer, onto)
+    grid = table.pivot_table(index="y", columns="x", values="radius")
+    shades = axes.pcolormesh(grid.columns, grid.index, grid, cmap="YlOrRd", vmin=0, shading="nearest")
+    for curve in holes.split(every_hole(result)):
+        axes.fill(*points(curve).T, facecolor="white", edgecolor=BLUE, linewidth=1.8)
+    if "electrodes" in result.tables:
+        _electrodes(axes, result.tables["electrodes"], outer)
+    figure.colorbar(shades, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
+    label(axes, f"x [{unit}]", f"y [{unit}]", f"Radius of the largest hole that could hide [{unit}]")
+    return figure
+
+
 def _suspects(result: Record) -> Floats:
     """Where the suspect sensors or electrodes are."""
     if (table := result.tables.get("electrodes")) is not None:
@@ -77,18 +111,20 @@ def _suspects(result: Record) -> Floats:
     return points(result.tables.get("suspects", pd.DataFrame(columns=["x", "y"])))
 
 
-def _hole(axes: Axes, boundary: pd.DataFrame, name: str) -> None:
-    curve = points(from_the_right(boundary))
+def _hole(axes: Axes, boundary: pd.DataFrame, name: str, named: bool) -> None:
+    curve, hidden = points(from_the_right(boundary)), "_" * (not named)  # which keeps a label out of the legend
     axes.fill(*curve.T, facecolor="white", linewidth=0, zorder=0.5)
-    axes.plot(*closed(curve).T, color=BLUE, linewidth=1.8, label=name)
+    axes.plot(*closed(curve).T, color=BLUE, linewidth=1.8, label=hidden + name)
     if "normal_std" in boundary and boundary["normal_std"].any():
         middle = points(boundary)
         offsets = 2 * boundary["normal_std"].to_numpy()[:, None] * _normals(middle)
         inside, outside = middle - offsets, middle + offsets
         # Opaque strips, because a wide band folds over itself in a dent.
         strips = np.stack([inside, outside, np.roll(outside, -1, axis=0), np.roll(inside, -1, axis=0)], axis=1)
-        axes.add_collection(PolyCollection(list(strips), color=BAND, linewidth=0.5, label=_BAND_NAME, zorder=1))
-    _mark_origin(axes, curve[0], BLUE, "arc 0 on Γ")
+        axes.add_collection(
+            PolyCollection(list(strips), color=BAND, linewidth=0.5, label=hidden + _BAND_NAME, zorder=1)
+        )
+    _mark_origin(axes, curve[0], BLUE, f"{hidden}arc 0 on Γ")
 
 
 def _normals(curve: Floats) -> Floats:
@@ -120,19 +156,27 @@ def _electrodes(axes: Axes, table: pd.DataFrame, outer: Floats) -> None:
 
 
 def alpha(result: Record, onto: Sequence[Axes] = ()) -> Figure:
-    units, boundary = Units.of(result.summary), from_the_right(result.boundary)
+    """Several holes follow each other along the axis."""
+    units, curves = Units.of(result.summary), list(map(from_the_right, holes.split(every_hole(result))))
     figure, (axes,) = panels(onto=onto)
     column, symbol, title = "alpha", "α", f"admittance α [{units.alpha}]"
-    if "h" in boundary:
+    if "h" in result.boundary:
         column, symbol, title = "h", "h", "heat-transfer coefficient h [W/(m² K)]"
-    arcs, found = polygons.arc_lengths(points(boundary)), closed(boundary[column].to_numpy())
-    axes.plot(arcs, found, color=BLUE, linewidth=1.8, label=f"{_source(result, 'alpha')} {symbol}")
-    if f"{column}_std" in boundary:
-        _band(axes, arcs, found, closed(boundary[f"{column}_std"].to_numpy()))
-    if (truth := result.tables.get("truth")) is not None:
-        _, nearest = polygons.project(points(boundary), points(truth))
-        exact = polygons.along(points(truth), truth[column].to_numpy(), nearest)
-        axes.plot(arcs, closed(exact), color=BLACK, linewidth=0.9, label=f"true {symbol} at the nearest point")
+    arcs, found = np.zeros(1), np.concatenate([curve[column] for curve in curves])
+    for number, curve in enumerate(curves, 1):
+        arcs, values = arcs[-1] + polygons.arc_lengths(points(curve)), closed(curve[column].to_numpy())
+        hidden = "_" * (number > 1)
+        axes.plot(arcs, values, color=BLUE, linewidth=1.8, label=f"{hidden}{_source(result, 'alpha')} {symbol}")
+        if f"{column}_std" in curve:
+            _band(axes, arcs, values, closed(curve[f"{column}_std"].to_numpy()), hidden + _BAND_NAME)
+        if "truth" in result.tables:
+            truth = nearest_hole(result.tables["truth"], curve)
+            _, nearest = polygons.project(points(curve), points(truth))
+            exact = closed(polygons.along(points(truth), truth[column].to_numpy(), nearest))
+            axes.plot(arcs, exact, color=BLACK, linewidth=0.9, label=f"{hidden}true {symbol} at the nearest point")
+        if len(curves) > 1:
+            axes.axvline(arcs[0], color=GREY, linewidth=0.8)
+            axes.text(arcs.mean(), 1.02, f"hole {number}", transform=axes.get_xaxis_transform(), ha="center")
     axes.set_xlim(0, arcs[-1])
     if found.max() > 50 * found.min() > 0:
         log_scale(axes)
@@ -144,10 +188,10 @@ def alpha(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     return figure
 
 
-def _band(axes: Axes, arcs: Floats, values: Floats, std: Floats) -> None:
+def _band(axes: Axes, arcs: Floats, values: Floats, std: Floats, name: str = _BAND_NAME) -> None:
     low, high = np.maximum(values - 2 * std, 0), values + 2 * std
     if std.any():
-        axes.fill_between(arcs, low, high, color=BAND, linewidth=0, label=_BAND_NAME)
+        axes.fill_between(arcs, low, high, color=BAND, linewidth=0, label=name)
 
 
 def wall(result: Record, onto: Sequence[Axes] = ()) -> Figure:
@@ -158,7 +202,7 @@ def wall(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     axes.plot(arcs, thickness, color=BLUE, linewidth=1.8, label=_source(result, "boundary"))
     _band(axes, arcs, thickness, closed(table["std"].to_numpy()))
     if (truth := result.tables.get("truth")) is not None:
-        exact = shapely.distance(shapely.points(points(table)), shapely.LinearRing(points(truth)))
+        exact = np.min([polygons.project(points(table), points(each))[0] for each in holes.split(truth)], axis=0)
         axes.plot(arcs, closed(exact), color=BLACK, linewidth=0.9, label="true", zorder=_ABOVE_MARKERS)
     if least := result.summary.get("min_wall"):
         bar = [[max(least["thickness"] - least["low"], 0)], [max(least["high"] - least["thickness"], 0)]]

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ffkv.geometry.plane import polygons
-from ffkv.results.figures.curves import closed, from_the_right, points
+from ffkv.results.figures.curves import closed, every_hole, from_the_right, nearest_hole, outlines, points
 from ffkv.results.figures.history import finish_history, plot_history
 from ffkv.results.figures.style import BLACK, BLUE, FONT_SIZE, TEXT, label, legend, panels
 from ffkv.results.record import Record
@@ -51,11 +51,11 @@ def shapes(exact: Mapping[str, Record], noisy: Mapping[str, Record], noise: floa
     for case, axes in _cases(figure, all_axes, 0.01):
         if known := exact.get(case) or noisy.get(case):
             for name, style in (("outer", _OUTER), ("start", _START), ("truth", _TRUE)):
-                axes.plot(*closed(points(known.tables[name])).T, **style)
+                axes.plot(*outlines(known.tables[name]).T, **style)
         for results, style, shift in ((exact, _EXACT, 0), (noisy, _NOISY, 0.5)):
             if case in results:
-                boundary = results[case].boundary
-                axes.plot(*closed(points(boundary)).T, markevery=_every(boundary, shift), **style)
+                boundary = every_hole(results[case])
+                axes.plot(*outlines(boundary).T, markevery=_every(boundary, shift), **style)
         axes.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1), xticks=[-1, 0, 1], yticks=[-1, 0, 1])
         axes.tick_params(labelbottom=case.endswith("B3"), labelleft=case.startswith("A1"), direction="in")
         label(axes, "x₁" if case.endswith("B3") else "", "x₂" if case.startswith("A1") else "")
@@ -89,9 +89,7 @@ def alphas(results: Mapping[str, Record], noise: float, azimuth: float) -> Figur
 
 
 def _alpha_over_curve(axes: Any, result: Record, style: dict[str, Any]) -> None:
-    truth, found = (
-        closed(table[["x", "y", "alpha"]].to_numpy()) for table in (result.tables["truth"], result.boundary)
-    )
+    truth, found = (closed(table[["x", "y", "alpha"]].to_numpy()) for table in (_truth(result), result.boundary))
     heights = np.concatenate([truth[:, 2], found[:, 2]])
     floor = heights.min() - 0.35 * np.ptp(heights)
     for curve, colour in ((truth, BLACK), (found, style["color"])):  # the shadows tell height from depth
@@ -107,7 +105,7 @@ def flat_alphas(results: Mapping[str, Record], noise: float) -> Figure:
     style = _NOISY if noise else _EXACT
     for case, axes in _cases(figure, all_axes, 0.012):
         if case in results:
-            truth, found = from_the_right(results[case].tables["truth"]), results[case].boundary
+            truth, found = from_the_right(_truth(results[case])), results[case].boundary
             arcs, (_, nearest) = polygons.arc_lengths(points(truth)), polygons.project(points(truth), points(found))
             axes.plot(arcs, closed(truth["alpha"].to_numpy()), **_TRUE)
             alpha = polygons.along(points(found), found["alpha"].to_numpy(), nearest)
@@ -138,3 +136,8 @@ def histories(exact: Record | None, noisy: Record | None, noise: float) -> Figur
 
 def _key(figure: Figure, styles: dict[str, dict[str, Any]]) -> None:
     legend(figure, len(styles), [(Line2D([], [], **style), name) for name, style in styles.items()])
+
+
+def _truth(result: Record) -> pd.DataFrame:
+    """Of the largest hole."""
+    return nearest_hole(result.tables["truth"], result.boundary)

@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ffkv.geometry.plane import polygons
 from ffkv.results import digest
 from ffkv.results.figures import curves
@@ -28,6 +30,7 @@ def _write_plane_report(result: Record, folder: Path, pdf: bool) -> None:
         verdicts=digest.VERDICTS,
         suspects=digest.suspects(result.summary),
         details=list(digest.details(result.summary)),
+        holes=pd.DataFrame(digest.hole_rows(result.summary)),
         wall=_thinnest_wall(result),
         facts=list(_facts(result.summary)),
         pictures=pictures(result, folder, pdf),
@@ -73,7 +76,7 @@ def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         ("seconds", "Seconds", "{:.1f}"),
         ("stop_reason", "Why it stopped", "{}"),
     ):
-        if values.get(key) is not None:
+        if values.get(key) is not None and not (key == "kind" and len(summary.get("holes") or ()) > 1):
             yield name, form.format(values[key]) + (f" {length}" if key == "shape_error" else "")
     for key, text in listed(summary.get("left_out") or {}):
         name = "Readings used" if key == "used" else f"Left out: {key.replace('_', ' ')}"

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane import holes, polygons
 from ffkv.results.result import Result
 from ffkv.studies.sweep.plan import Plan, Run, as_text
 
@@ -35,8 +35,9 @@ def measure(result: Result) -> Measured:
     row["smallest_pit"] = (summary.get("smallest_pit") or {}).get("depth")
     row["warnings"] = BETWEEN_WARNINGS.join(summary["warnings"])
     if "hole_found" in summary and "body" not in summary:
-        truth, outer = (result.tables[name][["x", "y"]].to_numpy() for name in ("truth", "outer"))
-        row["true_min_wall"] = polygons.clearance(truth, outer)
+        outer, truths = holes.points(result.tables["outer"]), holes.split(result.tables["truth"])
+        row["true_min_wall"] = min(polygons.clearance(holes.points(truth), outer) for truth in truths)
+        row |= {"holes": len(summary["holes"])} if "true_holes" in summary else {}
     if least := summary.get("min_wall"):
         row["normal_std"] = result.boundary["normal_std"].median()
         row |= {"min_wall": least["thickness"], "min_wall_std": least["std"]}

@@ -36,7 +36,7 @@ class WallMap:
         if rival is not None:
             others, spread = (
                 1 - rival.point.shapes[0].loss(s, z),
-                _deviations(rival, optimiser.posterior(rival).covariance(), s, z),
+                _deviations(rival, optimiser.covariance(rival), s, z),
             )
             others = others if setup.baseline is None else np.minimum(others, thickness + spread)
             low = np.minimum(low, others - 2 * spread)

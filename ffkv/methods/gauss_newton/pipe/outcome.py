@@ -34,7 +34,7 @@ def concluded(progress: PipeProgress, solved: bool) -> Outcome:
         each and (optimiser.linearised(each) if solved else each) for each in (progress.state, progress.rival)
     )
     assert fit is not None
-    (wall,), problem, covariance = fit.point.shapes, fit.point.problem, optimiser.posterior(fit).covariance()
+    (wall,), problem, covariance = fit.point.shapes, fit.point.problem, optimiser.covariance(fit)
     shell, wall_map = problem.setup.data.rig.shell, WallMap.of(fit, covariance, rival)
     unseen, smallest = births.unseen_depth(fit) if solved else 0.0, _HALF_DEPTH_WIDTH * births.smallest_size(wall)
     low = max(min(float(wall_map.low.min()), float(np.median(wall_map.thickness)) - unseen), 0.0)
