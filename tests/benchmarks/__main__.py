@@ -2,13 +2,14 @@
 
 import argparse
 
-from tests.benchmarks import accuracy, coverage, invert_speed, ktc2023, paper_speed, partial, pipes, textbook
+from tests.benchmarks import accuracy, coverage, holes, invert_speed, paper_speed, partial, pipes, recordings, textbook
 
 PARTS = {
     "paper": paper_speed.main,
     "invert": invert_speed.main,
     "accuracy": accuracy.main,
     "coverage": coverage.main,
+    "holes": holes.main,
     "pipes": pipes.main,
     "pipe-speed": pipes.speed,
     "textbook": textbook.main,
@@ -23,7 +24,7 @@ if __name__ == "__main__":
     for part in options.only:
         PARTS[part]()
     if options.recordings:
-        share = ktc2023.measure(options.recordings) / paper_speed.baseline_seconds()
-        print(f"  the median recording takes {share:.2f} of the baseline's time (aim 0.25)")
+        share = recordings.measure(options.recordings) / paper_speed.baseline_seconds()
+        print(f"  the median one with several objects takes {share:.2f} of the baseline's time (at most 0.2)")
     else:
         print("\nFor the water-tank recordings too: make bench ARGS='--recordings FOLDER'")

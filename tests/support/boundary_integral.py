@@ -1,4 +1,4 @@
-"""An independent solver: single layers on both curves, with spectral quadrature. It shares no code with ffkv.
+"""An independent solver: single layers on all curves, with spectral quadrature. It shares no code with ffkv.
 
 Curves are complex arrays at evenly spaced parameters, anticlockwise.
 """
@@ -31,20 +31,27 @@ def _far_layers(targets, sources):
     return -np.log(np.abs(gaps)) / len(sources), -(-1j * (dz / np.abs(dz))[:, None] / gaps).real / len(sources)
 
 
+def solve_round(outer, holes, f, floating=False):
+    """The fluxes on `outer` and the potentials on the holes, for the inputs in the columns of `f`.
+
+    `holes` holds curves with their α. With `floating`, each but the first takes the potential that lets no current in.
+    """
+    curves = [outer, *(z for z, _ in holes)]
+    layers = [[_own_layers(a) if a is b else _far_layers(a, b) for b in curves] for a in curves]
+    single, slopes = (np.block([[pair[part] for pair in row] for row in layers]) for part in (0, 1))
+    owners, n = np.repeat(np.arange(len(curves)), [len(z) for z in curves]), len(outer)
+    slopes += np.diag(np.where(owners, -0.5, 0.5) / np.abs(np.concatenate([derivative(z) for z in curves])))
+    members = (owners[:, None] == np.arange(2, len(curves) if floating else 2)).astype(float)
+    # The unknowns are the densities, a constant, and the floating potentials.
+    values = np.hstack([single, np.ones((len(owners), 1)), 0 * members])
+    rows = np.hstack([values[:, : len(owners) + 1], -members])
+    rows[n:] *= np.concatenate([alpha for _, alpha in holes])[:, None]
+    rows[n:, : len(owners)] -= slopes[n:]
+    charges = np.pad(np.vstack([owners == 0, members.T]), ((0, 0), (0, 1 + members.shape[1])))
+    system = np.vstack([rows, charges])
+    unknowns = np.linalg.solve(system, np.pad(f, ((0, len(system) - n), (0, 0))))
+    return slopes[:n] @ unknowns[: len(owners)], values[n:] @ unknowns
+
+
 def solve(outer, inner, alpha, f):
-    """The fluxes on `outer` and the potentials on `inner`, for the inputs in the columns of `f`."""
-    (s_oo, k_oo), (s_ii, k_ii) = _own_layers(outer), _own_layers(inner)
-    (s_oi, k_oi), (s_io, k_io) = _far_layers(outer, inner), _far_layers(inner, outer)
-    n, m = len(outer), len(inner)
-    on_inner = np.hstack([s_io, s_ii, np.ones((m, 1))])
-    into_hole = -np.hstack([k_io, k_ii - np.diag(0.5 / np.abs(derivative(inner))), np.zeros((m, 1))])
-    system = np.vstack(
-        [
-            np.hstack([s_oo, s_oi, np.ones((n, 1))]),
-            into_hole + alpha[:, None] * on_inner,
-            np.concatenate([np.ones(n), np.zeros(m + 1)]),
-        ]
-    )
-    densities = np.linalg.solve(system, np.vstack([f, np.zeros((m + 1, f.shape[1]))]))
-    flux = np.hstack([k_oo + np.diag(0.5 / np.abs(derivative(outer))), k_oi]) @ densities[:-1]
-    return flux, on_inner @ densities
+    return solve_round(outer, [(inner, alpha)], f)

@@ -11,13 +11,11 @@ _T = 2 * np.pi * np.arange(512) / 512
 _ORDERS = np.arange(-120, 121)
 
 
-def flux_change(inner, alpha):
-    """What a hole in the unit disc changes in the flux's Fourier terms, for each of the voltage's."""
-    waves = np.exp(1j * np.outer(_T, _ORDERS))
-    z = inner(_T)
-    flux, _ = boundary_integral.solve(
-        np.exp(1j * _T), z, alpha(z.real, z.imag, _T), np.hstack([waves.real, waves.imag])
-    )
+def flux_change(*holes):
+    """What floating holes in the unit disc change in the flux's Fourier terms, for each of the voltage's."""
+    waves, t = np.exp(1j * np.outer(_T, _ORDERS)), _T[:: min(len(holes), 2)]
+    curves = [(inner(t), alpha(inner(t).real, inner(t).imag, t)) for inner, alpha in holes]
+    flux, _ = boundary_integral.solve_round(np.exp(1j * _T), curves, np.hstack([waves.real, waves.imag]), floating=True)
     flux = flux[:, : len(_ORDERS)] + 1j * flux[:, len(_ORDERS) :]
     return waves.conj().T @ flux / len(_T) - np.diag(np.abs(_ORDERS))
 
@@ -41,10 +39,10 @@ class Ring:
         return path
 
     def readings(self, hole=None, conductivity=1.0, noise=0.0025, seed=0):
-        """`hole` is the curve and α of `specimens.VARIED`. Driven electrodes are not read."""
+        """`hole` is the curve and α of `specimens.VARIED`, or a list of such. Driven electrodes are not read."""
         count, ones = self.count, np.ones(self.count)
         centres = 2 * np.pi * np.arange(count) / count + self.offsets
-        change = None if hole is None else flux_change(*hole)
+        change = None if hole is None else flux_change(*(hole if isinstance(hole, list) else [hole]))
         admittance = concentric_rig.admittance(centres, self.width * ones, 0.01 * ones, change=change)
         centring = np.eye(count) - 1 / count
         resistance = np.linalg.solve(admittance + (hole is None) / count, centring) / conductivity

@@ -90,6 +90,26 @@ CRESCENTS = {
 }
 
 
+def disc(centre, radius, alpha):
+    """As a hole's curve and α."""
+    return lambda t: centre + radius * _turn(t), lambda x, y, t: alpha + 0 * x
+
+
+def scattered(seed):
+    """Two to four lumpy holes in the unit disc, some as near as 0.1. Nine exact pairs, and the truth."""
+    random, t, found = np.random.default_rng(seed), 2 * np.pi * np.arange(128) / 128, []
+    while len(found) < 2 + seed % 3:
+        lumps = 1 + sum(random.normal(0, 0.25 / k**2) * np.cos(k * t + random.uniform(0, 7)) for k in (2, 3))
+        z = complex(*random.uniform(-0.65, 0.65, 2)) + random.uniform(0.12, 0.27) * lumps * _turn(t)
+        apart = all(np.abs(z[:, None] - w).min() > 0.1 and abs(z.mean() - w.mean()) > 0.3 for w, _ in found)
+        if np.abs(z).max() < 0.88 and abs(z.mean()) > 0.3 and apart:
+            found.append((z, np.exp(random.uniform(-0.7, 2)) * (1 + 0.3 * z.real)))
+    at = 2 * np.pi * np.arange(300) / 300
+    flux, _ = boundary_integral.solve_round(_turn(at), found, inputs(at, 9))
+    truth = [pd.DataFrame({"hole": k, "x": z.real, "y": z.imag, "alpha": a}) for k, (z, a) in enumerate(found, 1)]
+    return table(_turn(at), inputs(at, 9), flux), pd.concat(truth)
+
+
 def inputs(t, pairs):
     higher = [wave(mode * t) for mode in range(2, pairs) for wave in (np.cos, np.sin)]
     return np.column_stack([np.cos(t), np.sin(t), np.ones_like(t), *higher][:pairs])

@@ -16,7 +16,7 @@ from ffkv.geometry.plane.holes import CLEAR_KIND
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
 from ffkv.problems.search import Fit, HoleTrial
-from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, HYPERS, LOG_ALPHA_DEVIATION
+from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, HYPERS, LOG_ALPHA_DEVIATION, SYSTEMATIC
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import GRID, Series
 
@@ -28,6 +28,7 @@ _ONE_SIDED = 0.4  # that of α at which it is within two and a half
 _LEAST_AREA = 0.05  # of the first fit's, so that the smaller hole can still be meshed
 _PER_UNKNOWN = 2  # Akaike's price in χ²
 _RULED_OUT = 9  # in χ², beyond that price
+_SOAKED_UP = 0.5  # of χ²: so much more of a rig's systematic errors can pass for α's detail
 
 
 def next_start(fits: tuple[Fit, ...]) -> tuple[Hole, ...]:
@@ -44,7 +45,8 @@ def _further(fits: tuple[Fit, ...], at: int) -> Hole | None:
     if hole.beliefs.hold_boundary or _std(first, at, "log_alpha") < _WELL_KNOWN:
         return None
     if len(fits) == 1 and hole.contrast > _CONDUCTS:
-        return replace(_with_alpha(hole, _IDEAL), is_ideal=True)
+        ideal = replace(_with_alpha(hole, _IDEAL), is_ideal=True)
+        return _shrunk(hole) if ideal.fault(first.point.resolution.outer) else ideal  # a sharp tip may fold over
     if len(fits) == 1 and _std(first, at, "re_z1") > _WELL_KNOWN * hole.series.radius:
         return _shrunk(hole)
     if len(fits) == 2 and hole.contrast > _CONDUCTS and fits[1] not in allowed(fits):
@@ -52,19 +54,22 @@ def _further(fits: tuple[Fit, ...], at: int) -> Hole | None:
     return None
 
 
-def begun(point: HoleTrial, earlier: Fit) -> Fit:
-    """With α's detail forgotten, so that the curve must explain the pits first."""
-    hyper = earlier.hyper.copy()
-    of_alpha = np.flatnonzero(np.arange(HYPERS * len(point.shapes)) % HYPERS >= ALPHA_LEVEL)
-    hyper[of_alpha] = point.prior.column("first")[of_alpha]
-    return optimiser.begin(point, replace(earlier, hyper=hyper))
+def begun(point: HoleTrial, fits: tuple[Fit, ...]) -> Fit:
+    """With a changed hole's α detail forgotten, so that its curve must explain the pits first."""
+    hyper = fits[-1].hyper.copy()
+    for at, (hole, first) in enumerate(zip(point.shapes, fits[0].point.shapes, strict=True)):
+        of_alpha = slice(HYPERS * at + ALPHA_LEVEL, HYPERS * (at + 1))
+        hyper[of_alpha] = (fits[0].hyper if hole.series is first.series else point.prior.column("first"))[of_alpha]
+    return optimiser.begin(point, replace(fits[-1], hyper=hyper))
 
 
 def allowed(fits: tuple[Fit, ...]) -> list[Fit]:
     """Those that the data allow, from the most ideal on. Most of the range that α then has is on that side."""
     variance = min(fit.noise_variance for fit in fits)
     prices = [squares(fit.point) / variance + _PER_UNKNOWN * fit.determined for fit in fits]
-    kept = [fit for fit, price in zip(fits, prices, strict=True) if price < min(prices) + _RULED_OUT]
+    is_systematic = min(fit.point.correlation for fit in fits) > SYSTEMATIC
+    margin = _RULED_OUT + is_systematic * _SOAKED_UP * min(squares(fit.point) for fit in fits) / variance
+    kept = [fit for fit, price in zip(fits, prices, strict=True) if price < min(prices) + margin]
     if all(map(_ideal_holes, kept)):  # α still needs its bound
         kept.append(fits[0])
     return sorted(kept, key=lambda fit: (-_ideal_holes(fit), -sum(abs(hole.contrast) for hole in fit.point.shapes)))

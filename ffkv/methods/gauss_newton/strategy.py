@@ -190,7 +190,7 @@ class Strategy:
         fits = (*progress.rivals, state)
         holes = limit.next_start(fits)
         if holes and isinstance(far := evaluate(point.problem, holes, point.nuisance, point.correlation), Trial):
-            return progress.at_stage(limit.begun(far, state), rivals=fits)
+            return progress.at_stage(limit.begun(far, fits), rivals=fits)
         best, *rivals = limit.allowed(fits)
         return replace(progress, state=best, rivals=tuple(rivals), finished=True)
 
