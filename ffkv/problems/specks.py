@@ -73,8 +73,9 @@ class Specks:
             gains[np.ix_(is_near, (contrasts > 1) == (contrasts[kind] > 1))] = 0
 
     def smallest(self, significance: float) -> Floats:
-        """At each place, the radius of the round insulator that would change χ² by so much."""
-        return np.minimum((significance / np.maximum(self.information[:, 0, 0], 1e-12)) ** 0.25 / np.sqrt(2 * np.pi), 1)
+        """At each place, the radius of the round insulator that would change χ² by so much, or else fill the room."""
+        dipoles = np.sqrt(significance / np.maximum(self.information[:, 0, 0], 1e-12))
+        return np.minimum(np.sqrt(dipoles / (2 * np.pi)), self.room)
 
 
 def _places(resolution: Resolution) -> tuple[Floats, Floats]:

@@ -100,7 +100,9 @@ def _of_holes(summary: Mapping[str, Any]) -> list[str]:
     lines.extend(details(summary))
     if rows := hole_rows(summary):
         lines.append(f"{len(rows)} holes, largest first:")
-        lines += [f"  {row.pop('hole')}. " + ", ".join(f"{key} {text}" for key, text in row.items()) for row in rows]
+        for row in rows:
+            head = f"  {row.pop('hole')}. {row.pop('kind').title()}"
+            lines.append(f"{head}: {', '.join(f'{key} {text}' for key, text in row.items())}.")
     elif summary.get("kind") in _KINDS:
         lines.append(_KINDS[summary["kind"]])
     return lines

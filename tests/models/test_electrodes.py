@@ -8,7 +8,7 @@ from ffkv.geometry.plane.outer import OuterBoundary
 from ffkv.models.electrodes import ElectrodeMesh, ElectrodeModel, resistance
 from ffkv.shapes.hole.meshing import polygon
 from ffkv.shapes.hole.series import Series
-from tests.support import concentric_rig
+from tests.support import concentric_rig, rigs, specimens
 
 CENTRES = np.array([0.0, 0.7, 1.5, 2.2, 3.3, 4.0, 5.1, 5.7])
 WIDTHS, IMPEDANCES = np.linspace(0.2, 0.4, 8), np.linspace(0.02, 0.1, 8)
@@ -65,3 +65,14 @@ def test_swapping_drive_and_probe_gives_the_same_reading(model):
         @ ADJACENT
     )
     np.testing.assert_allclose(readings, readings.T, atol=1e-10)
+
+
+def test_each_hole_floats_by_itself(model):
+    discs = [(0.45 + 0.1j, 0.25, 40.0), (-0.35 + 0.35j, 0.2, 20.0), (-0.1 - 0.5j, 0.22, 0.3)]
+    change = rigs.flux_change(*(specimens.disc(*each) for each in discs))
+    exact = ADJACENT.T @ resistance(concentric_rig.admittance(CENTRES, WIDTHS, IMPEDANCES, change=change), True)
+    holes, errors = tuple(circular([z.real, z.imag], radius, alpha, 64) for z, radius, alpha in discs), []
+    for edges in (6, 12):
+        found = ADJACENT.T @ resistance(model.states(disc(0.24 / edges, edges), holes, IMPEDANCES).admittance, True)
+        errors.append(np.abs((found - exact) @ ADJACENT).max() / np.abs(exact @ ADJACENT).max())
+    assert errors[1] < min(errors[0] / 2, 3e-4)

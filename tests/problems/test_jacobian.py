@@ -99,3 +99,34 @@ def test_a_linearisation_does_not_hang_on_what_was_solved_since(fluxes):
     at_once, later = point_of(fluxes).jacobian, point_of(fluxes)
     evaluate(fluxes, (), later.nuisance)
     assert np.array_equal(later.jacobian, at_once)
+
+
+def _pair(problem, nuisance, apart=0.45):
+    series = Series.circle(np.array([-0.2, 0.1]), 0.2, 8.0), Series.circle(np.array([apart - 0.2, 0.15]), 0.15, 0.5)
+    holes = tuple(Hole(each.with_modes(3, 1), Beliefs(SETTINGS.gauss_newton)) for each in series)
+    return evaluate(replace(problem, fine=True), holes, nuisance)
+
+
+def test_two_holes(fluxes, rig):
+    for point in (_pair(fluxes, fluxes.nuisance_prior().mean), _pair(rig.problem, rig.nuisance)):
+        for hole in ("shape1", "shape2"):
+            assert gap(point, 1e-3, f"{hole}.re", f"{hole}.im") < 2e-2 and gap(point, 1e-2, f"{hole}.log_alpha") < 1e-2
+
+
+def test_the_penalty_between_holes(fluxes):
+    point = _pair(fluxes, fluxes.nuisance_prior().mean, apart=0.37)
+    change = 1e-7 * random_change(point, "shape")
+    ahead, behind = (point.penalty(point.vector + sign * change) for sign in (1, -1))
+    assert ahead.max() > 0.1
+    expected = point.penalty_jacobian @ change[: point.places[-1].start]
+    np.testing.assert_allclose((ahead - behind) / 2, expected, rtol=1e-3, atol=1e-12)
+    assert _pair(fluxes, point.nuisance, apart=0.3) == "two holes ran into each other"
+
+
+@pytest.mark.parametrize("alpha", [1e-4, 1e4])
+def test_a_speck_acts_as_the_topological_derivative_says(rig, alpha):
+    place, radius = np.array([[-0.72, 0.1]]), 0.03
+    speck = Hole(Series.circle(place[0], radius, alpha), rig.shapes[0].beliefs)
+    change = evaluate(rig.problem, (*rig.shapes, speck), rig.nuisance).residual - rig.residual
+    expected = np.sign(np.log(alpha)) * 2 * np.pi * radius**2 * rig.linearisation.by_specks(place)[:, 0]
+    assert np.linalg.norm(change - expected) < 0.15 * np.linalg.norm(change)

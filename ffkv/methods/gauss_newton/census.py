@@ -33,6 +33,7 @@ def show(fit):
 _WORTH_A_TRY = 10.0  # χ²: about what the best speck takes off pure noise
 _BIRTHS = 2  # that are tried at a time
 _PER_HOLE = 6.0  # χ², beyond the evidence: a hole that is not there misleads more than one that is missed
+_FAR_BETTER = 200.0  # χ²: such a rival wins even with a speck too many, which the next move ends
 _TOLERANCE, _STEPS, _SKETCH_STEPS = 3.0, 14, 6
 _PATIENCE, _HOPELESS = 3, 4  # after so many steps, a rival goes if so many more like its last would not let it win
 _CLEAR_SHARE, _FAIR_SHARE = 0.6, 0.8  # of the squared residual: what a further ellipse may leave; and an ideal one
@@ -52,12 +53,10 @@ class Census:
         while len(fit.point.shapes) < self.beliefs.most_holes and not fit.point.problem.leaves_only_noise(fit):
             point, specks = fit.point, significance.specks(fit)
             series, gain = next(specks.best(), (None, 0.0))
-            log("sketch", show(fit), "gain", gain)
             if series is None or gain < _WORTH_A_TRY / (1 + ideal):
                 break
             born = _begun(fit, (*point.shapes, Hole(series, self.beliefs, is_ideal=ideal and not specks.are_earthed)))
             born = born and optimiser.settle(born, _TOLERANCE, _SKETCH_STEPS)
-            log("  ->", born and show(born))
             if not born or squares(born.point) > (_FAIR_SHARE if ideal else _CLEAR_SHARE) * squares(point):
                 break
             if not (ideal or significance.are_all_seen(born)):
@@ -77,7 +76,6 @@ class Census:
 
     def improved(self, fit: Fit, fine: bool) -> Fit | None:
         """The fit after the first move that the evidence favours. None if there is none."""
-        log("census", fine, show(fit))
         count, wanted = len(fit.point.shapes), self.beliefs.settings.holes or 0
         if self.beliefs.most_holes == 0 or (
             count == 1 and not (fine or wanted) and fit.point.problem.leaves_only_noise(fit)
@@ -95,7 +93,6 @@ class Census:
         if len(holes) < 2:
             return
         seen, needed = significance.of_each(fit), significance.FURTHER_HOLE
-        log("  seen", seen, needed)
         regions = [regrouping.region(hole) for hole in holes]
         for at in np.argsort(seen):
             near = [hole for hole, area in zip(holes, regions, strict=True) if area.distance(regions[at]) < 2 * _NEAR]
@@ -112,7 +109,6 @@ class Census:
             return
         least_gain = significance.FURTHER_HOLE if fine and least_gain else least_gain
         for series, gain in itertools.islice(significance.specks(fit).best(), _BIRTHS):
-            log("  speck", series.shape[:2], series.log_alpha, gain)
             if gain > least_gain:
                 yield *holes, self._hole(series, fine)
         for hole in () if fine else holes:
@@ -154,7 +150,6 @@ def _begun(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
 
 def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
     if (rival := _begun(fit, holes)) is None:
-        log("   unusable")
         return None
     is_more, behind = len(holes) >= len(fit.point.shapes), np.inf
     for step in range(_STEPS):
@@ -163,9 +158,8 @@ def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
         before, behind = behind, _price(rival, variance) - _price(fit, variance)
         if rival.end or (step >= _PATIENCE and not rival.falling and behind > _HOPELESS * max(before - behind, 0)):
             break
-    log("   try", show(rival), f"steps {step + 1} behind {behind:.1f}", rival.end, significance.of_each(rival))
     if is_more:
-        return rival if behind < 0 and significance.are_all_seen(rival) else None
+        return rival if behind < -_FAR_BETTER or (behind < 0 and significance.are_all_seen(rival)) else None
     return rival if behind < 0 or not significance.are_all_seen(fit) else None
 
 

@@ -9,11 +9,12 @@ from ffkv.geometry.plane.fourier import as_points
 from ffkv.geometry.plane.frame import Frame
 from ffkv.inverse.point import squares
 from ffkv.methods.gauss_newton import significance
-from ffkv.problems.findings import DOUBTFUL, Finding
+from ffkv.problems.findings import DOUBTFUL, TRUSTED, Finding
 from ffkv.problems.search import Fit
 from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.hole import Hole
 
+_NOTABLE, BLIND = 0.15, 0.25  # radii of a hole that could hide: worth a warning; and then the count says little
 _SURE = 2  # times the significance that a hole needs
 _MARGIN = 3  # likewise: noise can take away from a faint hole's signal, and the fit more than its linear part
 
@@ -50,6 +51,13 @@ def doubts(fit: Fit, solid: Fit, rivals: tuple[Fit, ...], beliefs: Beliefs, fram
         for hole, seen in zip(holes, significances(fit, solid), strict=True):
             if seen < _SURE * significance.FURTHER_HOLE:
                 yield Finding(DOUBTFUL, f"The data barely show the hole at {place(hole)}: it may not be there.")
+    if (
+        len(hiding := hiding_places(fit, frame))
+        and (worst := hiding.loc[hiding["radius"].idxmax()]).radius > _NOTABLE * frame.radius
+    ):
+        where = f"of radius {worst.radius:.2g} could hide near x = {worst.x:.3g}, y = {worst.y:.3g}"
+        level = DOUBTFUL if worst.radius > BLIND * frame.radius else TRUSTED
+        yield Finding(level, f"A further hole {where}. The wall's interval does not allow for one.")
     if len(holes) >= beliefs.most_holes:
         series, gain = next(significance.specks(fit).best(), (None, 0.0))
         if series is not None and gain > _MARGIN * significance.FURTHER_HOLE:

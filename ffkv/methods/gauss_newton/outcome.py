@@ -22,7 +22,6 @@ from ffkv.problems.findings import DOUBTFUL, TRUSTED, UNEXPLAINED, Finding, verd
 from ffkv.problems.search import Fit
 from ffkv.shapes.hole.beliefs import Beliefs
 
-_BLIND = 0.25  # radii: "no hole" says little if one this large could hide
 _CLAIMS = "min_wall", "smallest_hole", "alpha_bound", "loss", "kind"  # none of which an unexplained result makes
 _OWN_CLAIMS = "kind", "significance", "min_wall", "alpha_bound"  # likewise, of each hole
 
@@ -112,7 +111,7 @@ class Conclusion:
             yield Finding(DOUBTFUL, "FreeFem++ was lost before the answer could be checked.")
         elif summary["min_wall"] and summary["min_wall"]["low"] == 0:
             yield Finding(DOUBTFUL, "The data cannot rule out that no wall is left. Use more sensors, or less noise.")
-        elif (smallest := summary["smallest_hole"] or 0) > _BLIND * self.experiment.frame.radius:
+        elif (smallest := summary["smallest_hole"] or 0) > count.BLIND * self.experiment.frame.radius:
             yield Finding(DOUBTFUL, f"These data are weak: they would miss a hole of radius {smallest:.2g}.")
         for number, entry in enumerate(summary["holes"], 1):
             if bound := entry["alpha_bound"]:
@@ -142,7 +141,8 @@ def _by_size(fit: Fit) -> list[int]:
 
 def _thinnest(walls: list[dict[str, float]]) -> dict[str, float]:
     """A less certain hole may turn out to be the nearest."""
-    return min(walls, key=lambda least: least["thickness"]) | {"low": min(least["low"] for least in walls)}
+    ends = {end: min(least[end] for least in walls) for end in ("low", "high")}
+    return min(walls, key=lambda least: least["thickness"]) | ends
 
 
 def _spanning(ours: dict[str, float], theirs: dict[str, float]) -> dict[str, float]:
