@@ -88,7 +88,7 @@ def one_or_several(section: type[Section]) -> WrapValidator:
 
     @functools.cache
     def several() -> TypeAdapter[Any]:
-        return TypeAdapter(Annotated[tuple[section, ...], Field(min_length=1, max_length=limits.HOLES)])  # type: ignore[valid-type]
+        return TypeAdapter(Annotated[tuple[section, ...], Field(min_length=1, max_length=limits.HOLES)])  # type: ignore[valid-type, arg-type]
 
     def parse(value: object, _: object, info: ValidationInfo) -> object:
         if not isinstance(value, list | tuple):

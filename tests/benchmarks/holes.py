@@ -26,10 +26,9 @@ def _too_many(seed):
     """Every eighth body is solid."""
     if seed % 8 == 0:
         f = specimens.inputs(t := inversions.even(300), 9)
-        data = specimens.table(np.exp(1j * t), f, f * [1, 1, 0, 2, 2, 3, 3, 4, 4]).drop(columns=["f3", "g3"])
-        data.columns = ["x", "y", *(f"{name}{k}" for k in range(1, 9) for name in "fg")]
+        data = specimens.table(np.exp(1j * t), f, f * [1, 1, 0, 2, 2, 3, 3, 4, 4])
         return len(ffkv.invert(specimens.noisy(data, inversions.LEVEL, seed)).summary["holes"]) > 0
-    name = SINGLE[seed % len(SINGLE)]
+    name = SINGLE[(seed - seed // 8) % len(SINGLE)]
     return len(inversions.inverted(name, 3 if name in specimens.PAPER else 9, seed)[0].summary["holes"]) > 1
 
 

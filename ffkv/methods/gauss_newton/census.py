@@ -1,7 +1,6 @@
 """How many holes a body has. Births, deaths, merges and splits are each fitted, and the evidence decides."""
 
 import itertools
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -17,19 +16,6 @@ from ffkv.shapes.hole.beliefs import HYPERS, Beliefs
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import Series
 
-
-def log(*a):
-    if os.environ.get("DBG"):
-        print(*a, flush=True)
-
-
-def show(fit):
-    return (
-        " ".join(f"({h.series.shape[0]:.2f} r{h.series.radius:.2f} c{h.contrast:.1f})" for h in fit.point.shapes)
-        + f" sq {squares(fit.point):.1f} cor {fit.point.correlation:.1f} n {fit.point.problem.tally.solves}"
-    )
-
-
 _WORTH_A_TRY = 10.0  # χ²: about what the best speck takes off pure noise
 _BIRTHS = 2  # that are tried at a time
 _PER_HOLE = 6.0  # χ², beyond the evidence: a hole that is not there misleads more than one that is missed
@@ -37,6 +23,7 @@ _FAR_BETTER = 200.0  # χ²: such a rival wins even with a speck too many, which
 _TOLERANCE, _STEPS, _SKETCH_STEPS = 3.0, 14, 6
 _PATIENCE, _HOPELESS = 3, 4  # after so many steps, a rival goes if so many more like its last would not let it win
 _CLEAR_SHARE, _FAIR_SHARE = 0.6, 0.8  # of the squared residual: what a further ellipse may leave; and an ideal one
+_NEARLY_ALL = 0.1  # likewise, what all further ellipses together may leave
 _NEAR = 0.1  # radii: holes of one kind with a smaller gap may be one
 _SPECK = 0.45  # of a near hole's radius: a smaller one may stand in for its detail
 _CONVEX = 0.93  # of its hull's area: a hole with more has no waist
@@ -48,21 +35,10 @@ _SAFE = 8  # times the significance that a hole needs
 class Census:
     beliefs: Beliefs
 
-    def sketched(self, fit: Fit, ideal: bool = False) -> Fit:
-        """With more ellipses, for as long as each explains much that no detail of the others could."""
-        while len(fit.point.shapes) < self.beliefs.most_holes and not fit.point.problem.leaves_only_noise(fit):
-            point, specks = fit.point, significance.specks(fit)
-            series, gain = next(specks.best(), (None, 0.0))
-            if series is None or gain < _WORTH_A_TRY / (1 + ideal):
-                break
-            born = _begun(fit, (*point.shapes, Hole(series, self.beliefs, is_ideal=ideal and not specks.are_earthed)))
-            born = born and optimiser.settle(born, _TOLERANCE, _SKETCH_STEPS)
-            if not born or squares(born.point) > (_FAIR_SHARE if ideal else _CLEAR_SHARE) * squares(point):
-                break
-            if not (ideal or significance.are_all_seen(born)):
-                break
-            fit = born
-        return fit
+    def sketched(self, fit: Fit) -> Fit:
+        """With more ellipses, if they clearly explain what no detail of the first could. It saves time."""
+        *_, grown = self._grown(fit, _CLEAR_SHARE, apart=True)
+        return grown if squares(grown.point) < _NEARLY_ALL * squares(fit.point) else fit
 
     def afresh(self, fit: Fit, solid: Fit) -> Fit | None:
         """A better fit that grows from specks of a clear kind, where one hole may have spread over several."""
@@ -70,16 +46,33 @@ class Census:
             return None
         if not fit.point.problem.is_poor(fit) and all(map(_is_plain, fit.point.shapes)):
             return None
-        if len(holes := self.sketched(solid, ideal=True).point.shapes) < 2:
-            return None
-        return _winner(fit, tuple(self._hole(hole.series, fine=False) for hole in holes))
+        *_, grown = self._grown(solid, _FAIR_SHARE, apart=False)
+        holes = tuple(self._hole(hole.series, fine=False) for hole in grown.point.shapes)
+        return _winner(fit, holes) if len(holes) > 1 else None
+
+    def _grown(self, fit: Fit, share: float, apart: bool) -> Iterator[Fit]:
+        """`fit`, and then with one more ellipse each time, while that leaves at most a `share` of the residual."""
+        yield fit
+        while len(fit.point.shapes) < self.beliefs.most_holes and not fit.point.problem.leaves_only_noise(fit):
+            specks = significance.specks(fit)
+            series, gain = next(specks.best(), (None, 0.0))
+            if series is None or gain < _WORTH_A_TRY * (1 if apart else 0.5):
+                return
+            holes = *fit.point.shapes, Hole(series, self.beliefs, is_ideal=not (apart or specks.are_earthed))
+            if (apart and _may_be_detail(holes)) or (born := _begun(fit, holes)) is None:
+                return
+            born = optimiser.settle(born, _TOLERANCE, _SKETCH_STEPS)
+            if squares(born.point) > share * squares(fit.point) or (apart and _may_be_detail(born.point.shapes)):
+                return
+            yield (fit := born)
 
     def improved(self, fit: Fit, fine: bool) -> Fit | None:
         """The fit after the first move that the evidence favours. None if there is none."""
         count, wanted = len(fit.point.shapes), self.beliefs.settings.holes or 0
-        if self.beliefs.most_holes == 0 or (
-            count == 1 and not (fine or wanted) and fit.point.problem.leaves_only_noise(fit)
-        ):
+        if self.beliefs.most_holes == 0:
+            return None
+        is_whole = count == 1 and not (fine or wanted or regrouping.has_a_neck(fit.point.shapes[0]))
+        if is_whole and fit.point.problem.leaves_only_noise(fit):
             return None  # the fine mesh will still look for a faint one
         if count < wanted:
             begun = (_begun(fit, holes) for holes in self._more(fit, fine, least_gain=0))
@@ -121,6 +114,16 @@ class Census:
 
 def _without(holes: tuple[Hole, ...], *gone: Hole) -> tuple[Hole, ...]:
     return tuple(hole for hole in holes if hole not in gone)
+
+
+def _may_be_detail(holes: tuple[Hole, ...]) -> bool:
+    """Whether one of them may stand in for a neighbour's arm or dent."""
+    for pair in itertools.combinations(holes, 2):
+        smaller, larger = sorted(pair, key=lambda hole: hole.series.radius)
+        is_akin = smaller.contrast * larger.contrast > 0 or smaller.series.radius < _SPECK * larger.series.radius
+        if is_akin and regrouping.region(smaller).distance(regrouping.region(larger)) < 1.5 * _NEAR:
+            return True
+    return False
 
 
 def _is_convex(hole: Hole) -> bool:

@@ -82,7 +82,8 @@ class Conclusion:
         frame, outer, gap = self.experiment.frame, self.experiment.outer, self.experiment.sensor_gap * self.solved
         order, covariances = _by_size(fit), [covariance, *(optimiser.covariance(each) for each in rivals)]
         fits = list(zip((fit, *rivals), covariances, strict=True))
-        answers, entries = [], []
+        answers: list[Answer] = []
+        entries: list[dict[str, Any]] = []
         is_weighed = self.solved or len(order) == 1
         seen = count.significances(fit, self.progress.solid) if is_weighed else [None] * len(order)
         for at in order:

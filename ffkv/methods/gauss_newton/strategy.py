@@ -165,7 +165,7 @@ class Strategy:
         )
         fit = self._census.afresh(progress.state, progress.solid) if is_first else None
         fit = fit or self._census.improved(progress.state, progress.fine)
-        return fit and progress.at_stage(fit, moves=progress.moves + 1)
+        return progress.at_stage(fit, moves=progress.moves + 1) if fit else None
 
     def _after_fine(self, progress: Progress) -> Progress:
         if progress.best is not None:

@@ -107,7 +107,7 @@ class Readings:
     def by_dipoles(self, gradients: Floats) -> Floats:
         """(reading, point), from the states' gradients (axis, state, point)."""
         drive, probe = self._patterns.drive, self._patterns.probe
-        return -sum((self.driven.T @ each)[drive] * (self._adjoint.T @ each)[probe] for each in gradients)
+        return -np.add(*((self.driven.T @ each)[drive] * (self._adjoint.T @ each)[probe] for each in gradients))
 
     def by_calibration(self, contact_sensitivities: Floats) -> Floats:
         drive, probe, slopes = self._patterns.drive, self._patterns.probe, self._patterns.slopes

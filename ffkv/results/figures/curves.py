@@ -67,8 +67,8 @@ def shapes(result: Record, onto: Sequence[Axes] = ()) -> Figure:
         for number, curve in enumerate(found, 1):
             _hole(axes, curve, f"{_source(result, 'boundary')} Γ", named=number == 1)
             if len(found) > 1:
-                inside = polygons.largest_circle(points(curve))[0]
-                axes.text(*inside, str(number), ha="center", va="center", color=BLUE, zorder=_ABOVE_MARKERS)
+                x, y = polygons.largest_circle(points(curve))[0]
+                axes.text(x, y, str(number), ha="center", va="center", color=BLUE, zorder=_ABOVE_MARKERS)
     else:
         axes.text(0.5, 0.5, "no hole found", transform=axes.transAxes, ha="center", color=BLUE, fontsize=FONT_SIZE + 2)
     if "truth" in tables:

@@ -12,6 +12,7 @@ _MODES = 8  # few, so that the seam is rounded off
 _BRIDGE = 0.6  # half its width, in radii of the smaller hole
 _CUT = 0.15  # half the gap between the halves, in radii of the whole
 _CUTS = np.linspace(-0.5, 0.5, 11)  # the places that are tried, in the longer half-axis
+_NECK = 0.25  # half its width, in radii of the whole
 _ELONGATED = 0.2  # |z₋₁ / z₁|, so half as long again as wide
 
 
@@ -25,6 +26,10 @@ def merged(one: Hole, other: Hole) -> Series:
     reach, parts = _BRIDGE * smaller.series.radius, [region(one), region(other)]
     whole = shapely.union_all([*parts, shapely.shortest_line(*parts).buffer(reach)])
     return _through(whole.buffer(reach).buffer(-reach), larger)
+
+
+def has_a_neck(hole: Hole) -> bool:
+    return bool(shapely.get_num_geometries(region(hole).buffer(-_NECK * hole.series.radius)) > 1)
 
 
 def halves(hole: Hole) -> tuple[Series, ...]:
