@@ -70,6 +70,7 @@ def invert(
     noise_std: float | Sequence[float] | None = None,
     known_boundary: Table | None = None,
     known_alpha: float | str | None = None,
+    surface: Place | None = None,
     electrodes: Place | None = None,
     reference: Table | None = None,
     baseline: Table | None = None,
@@ -86,18 +87,20 @@ def invert(
 ) -> Result:
     """Invert measurements, by Gauss-Newton unless told otherwise.
 
-    `data` is a file or a DataFrame with the columns x, y, f1, g1, …; or electrode readings, if `electrodes` is a
+    `data` is a file or a DataFrame with the columns x, y, f1, g1, …, and z too for a solid; or electrode readings, if `electrodes` is a
     layout; or a run's folder, whose data and settings are used again. With a `conductivity`, f and g are temperatures
     and heat fluxes. The other keywords are as in `run`.
     """
     folder = _optional(out)
-    _check_not_replaced(folder, data, known_boundary, electrodes, reference, baseline)
+    _check_not_replaced(folder, data, known_boundary, surface, electrodes, reference, baseline)
     options: dict[str, Any] = {"method": method, "engine": engine, "iterations": iterations, "settings": settings}
     options |= {"start_radius": start_radius, "noise_std": noise_std, "cost": cost, "holes": holes}
     options |= {"known_boundary": known_boundary, "known_alpha": known_alpha}
     options |= {"conductivity_tolerance": conductivity_tolerance, "size_tolerance": size_tolerance}
     layout = None if electrodes is None else os.fspath(electrodes)
-    sources = kinds.Sources(data, layout, reference, _numbers(dead), flip_flux, baseline, wall, conductivity, ambient)
+    sources = kinds.Sources(
+        data, layout, reference, _numbers(dead), flip_flux, baseline, wall, conductivity, ambient, _optional(surface)
+    )
     with one_blas_thread():
         if isinstance(data, str | os.PathLike) and os.path.isfile(Path(data, folders.JOB)):  # noqa: PTH113
             if sources.has_options:

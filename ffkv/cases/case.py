@@ -27,6 +27,7 @@ from ffkv.base.schema import (
 from ffkv.base.shipped import CASES
 from ffkv.base.toml import read_toml
 from ffkv.cases.pipe_case import PipeCase
+from ffkv.cases.solid_case import SolidCase, is_a_solid
 from ffkv.cases.specimen import Specimen
 from ffkv.data.electrodes import Rig
 from ffkv.data.heat import metres_in
@@ -192,7 +193,9 @@ def case_values(case: str | os.PathLike[str]) -> dict[str, Any]:
     return read_toml(Path(case))
 
 
-def build_case(values: Mapping[str, Any], changes: Mapping[str, Any] | None, source: str) -> Case | PipeCase:
+def build_case(
+    values: Mapping[str, Any], changes: Mapping[str, Any] | None, source: str
+) -> Case | PipeCase | SolidCase:
     """The case with dotted keys such as "noise.level" changed. `source` names it in messages."""
     changes, declared = changes or {}, values.get("parameters", {})
     if "start.radius" in changes and isinstance(start := values.get("start"), dict):  # it replaces another curve
@@ -212,11 +215,12 @@ def build_case(values: Mapping[str, Any], changes: Mapping[str, Any] | None, sou
         if isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) <= limits.MAGNITUDE:
             raise InputError(f"{source}: parameters.{name} should be a finite number")
     numbers = {name: float(value) for name, value in parameters.items()}
-    return (
-        validate(PipeCase, values, source, numbers) if has_a_shell(values) else validate(Case, values, source, numbers)
+    kind: type[Case | PipeCase | SolidCase] = (
+        PipeCase if has_a_shell(values) else SolidCase if is_a_solid(values) else Case
     )
+    return validate(kind, values, source, numbers)
 
 
-def load_case(case: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Case | PipeCase:
+def load_case(case: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Case | PipeCase | SolidCase:
     """A shipped case by its name, or a TOML file."""
     return build_case(case_values(case), changes, str(case))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ffkv.geometry.plane import accuracy, holes
-from ffkv.geometry.space import maps
+from ffkv.geometry.space import cavities, maps
 from ffkv.methods.base import Outcome
 
 
@@ -31,3 +31,9 @@ def of_a_wall(outcome: Outcome, truth: pd.DataFrame) -> dict[str, Any]:
     if "wall" not in outcome.tables:
         return {"true_min_wall": truth["thickness"].min()}
     return maps.errors(outcome.tables["wall"], truth, outcome.summary["body"]["wall"])
+
+
+def of_a_cavity(outcome: Outcome, truth: pd.DataFrame) -> dict[str, Any]:
+    outer = cavities.surface(outcome.tables["outer"], outcome.tables["outer_faces"])
+    wall = {"true_min_wall": float(-outer.nearest(cavities.surface(truth).vertices).distances.max())}
+    return wall | (cavities.errors(outcome.boundary, truth) if len(outcome.boundary) else {})

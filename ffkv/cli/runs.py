@@ -47,7 +47,10 @@ def run(
 
 
 def invert(
-    file: Annotated[o.Place, Parameter(help="A table x,y,f1,g1,…; electrode readings; or a run's folder, to repeat.")],
+    file: Annotated[
+        o.Place,
+        Parameter(help="A table x,y,f1,g1,…, with z for a solid; electrode readings; or a run's folder, to repeat."),
+    ],
     /,
     *,
     out: o.Out,
@@ -70,6 +73,9 @@ def invert(
     ] = None,
     known_alpha: Annotated[
         str | None, Parameter(help="A number, or a formula in x and y. Only the boundary is recovered.")
+    ] = None,
+    surface: Annotated[
+        o.Place | None, Parameter(help="A mesh of a solid's outside, if that is not star-shaped.", metavar="FILE")
     ] = None,
     electrodes: Annotated[
         str | None,
@@ -117,6 +123,7 @@ def invert(
             noise_std=o.parse_numbers("--noise-std", noise_std, float) or None,
             known_boundary=known_boundary,
             known_alpha=known_alpha,
+            surface=surface,
             electrodes=electrodes,
             reference=reference,
             baseline=baseline,

@@ -6,7 +6,7 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
-from ffkv.base.errors import FreeFemError, InputError
+from ffkv.base.errors import ComputationError, FreeFemError, InputError
 from ffkv.freefem.installation import Installation
 from ffkv.freefem.introduction import introduce
 
@@ -50,3 +50,11 @@ def _with_plugins(bare: Installation, program: Path) -> Installation | None:
                 if error.script is not None:
                     error.script.unlink()
     return None
+
+
+def require_plugins() -> None:
+    if find_freefem().plugins is None:
+        raise ComputationError(
+            "three dimensions need FreeFem++'s plugin msh3, and this FreeFem++ has no plugins. On Debian, install "
+            "libfreefem++; elsewhere, name their folder in FF_LOADPATH"
+        )

@@ -6,8 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ffkv.base.arrays import Floats
-from ffkv.base.errors import ComputationError
-from ffkv.freefem.locate import find_freefem
+from ffkv.freefem.locate import require_plugins
 from ffkv.freefem.worker import Worker
 from ffkv.geometry.mesh import MeshFields
 from ffkv.geometry.space.grid import Grid
@@ -66,11 +65,7 @@ class ShellModel:
         return worker
 
     def _started(self) -> Worker:
-        if find_freefem().plugins is None:
-            raise ComputationError(
-                "three dimensions need FreeFem++'s plugin msh3, and this FreeFem++ has no plugins. On Debian, install "
-                "libfreefem++; elsewhere, name their folder in FF_LOADPATH"
-            )
+        require_plugins()
         grid = self._grid
         curvature = 1 / grid.shell.radius if grid.shell.radius else 0.0
         self._worker = Worker(

@@ -28,3 +28,11 @@ def named(noun: str, numbers: Sequence[int]) -> str:
     if len(numbers) > _MOST_NAMED:
         others, last = [*others, last], f"{len(numbers) - _MOST_NAMED} more"
     return f"{noun}s {', '.join(others)} and {last}" if others else f"{noun} {last}"
+
+
+def of_a_gain(gain: float) -> Finding:
+    return Finding(
+        DOUBTFUL,
+        f"The fluxes are {gain:.3g} times what fits, which is past the conductivity's tolerance. Check the "
+        "conductivity by which they were divided and their unit, or state --conductivity-tolerance.",
+    )

@@ -93,10 +93,11 @@ def _of_holes(summary: Mapping[str, Any]) -> list[str]:
         lines.append(f"Against the truth: shape error {summary['shape_error']:.3g}{unit}{alpha}.")
     if wall := summary.get("min_wall"):
         thickness, low, high = (rounded(wall[key], wall["std"]) for key in ("thickness", "low", "high"))
-        x, y = (rounded(wall[key], wall["thickness"] / 10) for key in "xy")  # the origin may be far away
+        # The origin may be far away.
+        place = ", ".join(f"{key} = {rounded(wall[key], wall['thickness'] / 10)}" for key in "xyz" if key in wall)
         given = (summary.get("settings") or {}).get("hold") == "boundary"
         doubt = "as given, not measured" if given else f"95% interval {low} to {high}"
-        lines.append(f"Thinnest wall: {thickness}{unit} ({doubt}), at x = {x}, y = {y} on the inner boundary.")
+        lines.append(f"Thinnest wall: {thickness}{unit} ({doubt}), at {place} on the inner boundary.")
     lines.extend(details(summary))
     if rows := hole_rows(summary):
         lines.append(f"{len(rows)} holes, largest first:")

@@ -13,6 +13,7 @@ import pandas as pd
 from ffkv.base.errors import InputError
 from ffkv.base.output import is_unfinished, write_atomically
 from ffkv.base.stored import pack, reading, unpack, versioned
+from ffkv.geometry.space import cavities
 from ffkv.results.job import Job
 from ffkv.results.job_file import job_bytes, read_job
 from ffkv.results.result import Result
@@ -33,6 +34,8 @@ def save(result: Result, folder: Path, draw: Callable[[Result, Path], object] | 
         write_atomically(folder / f"{name}.csv", table.to_csv(index=False, lineterminator="\n"))
     if result.mesh is not None:
         write_atomically(folder / "states.vtk", vtk_bytes(result.mesh))
+    if "faces" in result.tables:
+        write_atomically(folder / "cavity.vtk", vtk_bytes(cavities.fields(result.boundary)))
     if result.job is not None:
         write_atomically(folder / JOB, job_bytes(result.job))
     if result.covariance is not None:

@@ -17,6 +17,8 @@ from ffkv.cases.pipe_case import PipeCase
 from ffkv.cases.simulate_fluxes import simulate_fluxes
 from ffkv.cases.simulate_pins import simulate_pins
 from ffkv.cases.simulate_rig import simulate_rig
+from ffkv.cases.simulate_solid import simulate_solid
+from ffkv.cases.solid_case import SolidCase
 from ffkv.cases.specimen import Specimen
 from ffkv.data.base import Data
 from ffkv.data.electrodes import ElectrodeData
@@ -24,10 +26,12 @@ from ffkv.data.files import writing
 from ffkv.data.files.measurements import read_measurements
 from ffkv.data.files.pin_readings import is_pin_layout, read_pin_data, read_pin_layout
 from ffkv.data.files.readings import read_electrode_data
+from ffkv.data.files.solids import read_solid, spans_a_surface
 from ffkv.data.files.table import TableSource
 from ffkv.data.files.thermal import Thermal
 from ffkv.data.measurements import Measurements
 from ffkv.data.pins import PinData
+from ffkv.data.solid import SolidData
 from ffkv.methods.base import Method, Outcome
 from ffkv.methods.gauss_newton.method import GaussNewton
 from ffkv.problems.electrodes.experiment import ElectrodeExperiment
@@ -51,10 +55,11 @@ class Sources:
     wall: float | None = None
     conductivity: float | None = None
     ambient: float | None = None
+    surface: Path | None = None
 
     @property
     def has_options(self) -> bool:
-        given = self.electrodes, self.reference, self.baseline, self.wall, self.conductivity, self.ambient
+        given = self.electrodes, self.reference, self.baseline, self.wall, self.conductivity, self.ambient, self.surface
         return self.flip_flux or bool(self.dead) or any(option is not None for option in given)
 
 
@@ -79,11 +84,27 @@ def file_name(source: TableSource | None) -> str | None:
     return None if source is None or isinstance(source, pd.DataFrame) else Path(source).name
 
 
-def _read_fluxes(sources: Sources) -> tuple[Measurements, dict[str, Any]]:
+def _check_for_pairs(sources: Sources) -> None:
     if sources.reference is not None or sources.dead:
         raise InputError("--reference and --dead belong to electrode readings, so they need --electrodes")
     if sources.baseline is not None or sources.wall is not None:
         raise InputError("--baseline and --wall belong to electrode readings, so they need --electrodes")
+
+
+def _read_solid(sources: Sources) -> tuple[SolidData, dict[str, Any]]:
+    _check_for_pairs(sources)
+    if sources.conductivity is not None or sources.ambient is not None:
+        raise InputError(
+            "--conductivity and --ambient are for a slice. In a solid, give T − ambient as f and q / k as g"
+        )
+    data = read_solid(sources.file, flip_flux=sources.flip_flux, surface=sources.surface)
+    return data, {"flip_flux": sources.flip_flux, "surface": file_name(sources.surface)}
+
+
+def _read_fluxes(sources: Sources) -> tuple[Measurements, dict[str, Any]]:
+    _check_for_pairs(sources)
+    if sources.surface is not None:
+        raise InputError("--surface belongs to a solid, whose table has a column z that spans a surface")
     if sources.conductivity is None and sources.ambient is not None:
         raise InputError("--ambient belongs to temperatures and heat fluxes, so it needs --conductivity")
     thermal = None if sources.conductivity is None else Thermal(sources.conductivity, sources.ambient)
@@ -92,8 +113,9 @@ def _read_fluxes(sources: Sources) -> tuple[Measurements, dict[str, Any]]:
 
 
 def _check_for_electrodes(sources: Sources) -> None:
-    if sources.flip_flux:
-        raise InputError("--flip-flux belongs to a table of voltages and fluxes, not to electrode readings")
+    if sources.flip_flux or sources.surface:
+        option = "--flip-flux" if sources.flip_flux else "--surface"
+        raise InputError(f"{option} belongs to a table of voltages and fluxes, not to electrode readings")
     if sources.conductivity is not None or sources.ambient is not None:
         raise InputError("--conductivity and --ambient are for heat; a rig's conductivity belongs in its layout")
 
@@ -134,6 +156,12 @@ def _pipe_method(data: PinData, settings: Settings) -> Method:
     return PipeMethod(data, settings)
 
 
+def _solid_method(data: SolidData, settings: Settings) -> Method:
+    from ffkv.methods.gauss_newton.solid.method import SolidMethod
+
+    return SolidMethod(data, settings)
+
+
 # The first that claims a user's files, or a case, takes them.
 KINDS: tuple[Kind[Any], ...] = (
     Kind(
@@ -149,6 +177,18 @@ KINDS: tuple[Kind[Any], ...] = (
         errors=scores.of_a_wall,
         companions=writing.pin_files,
         title=lambda data: data.rig.title,
+    ),
+    Kind(
+        name="a solid's voltages and fluxes",
+        value=SolidData,
+        methods=("gauss-newton", "paper"),
+        reads=lambda sources: sources.electrodes is None and spans_a_surface(sources.file),
+        read=_read_solid,
+        simulates=lambda case: isinstance(case, SolidCase),
+        simulate=simulate_solid,
+        gauss_newton=_solid_method,
+        table=writing.solid_table,
+        errors=scores.of_a_cavity,
     ),
     Kind(
         name="electrode readings",

@@ -15,7 +15,7 @@ class Start(Section):
     """The first guess, in the data's units: a circle, formulas or points. What is left out is automatic."""
 
     radius: Positive | None = None
-    centre: tuple[Real, Real] | None = None
+    centre: Annotated[tuple[Real, ...], Field(min_length=2, max_length=3)] | None = None
     x: CurveFormula | None = None
     y: CurveFormula | None = None
     points: Points | None = None

@@ -9,9 +9,11 @@ from ffkv.base.errors import InputError
 from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
-from ffkv.settings import Start
+from ffkv.geometry.space.surface import Surface
+from ffkv.settings import Settings, Start
 
 AUTOMATIC_RADIUS = 0.55  # of the largest circle that fits
+_SMALLEST_BALL, _THINNEST_WALL = 0.04, 0.03  # that a solid's mesh can take
 _LEAST_GAP = 0.005  # between two curves, for the mesher
 
 
@@ -21,6 +23,8 @@ def has_curve(start: Start) -> bool:
 
 def start_curve(start: Start, frame: Frame, outer: Floats, count: int) -> Floats:
     """About `count` anticlockwise, evenly spread points inside the polygon `outer`."""
+    if len(start.centre or "xy") != 2:
+        raise InputError("start.centre has three numbers, but the body is a plane one")
     if start.points is not None:
         given = frame.inward(np.array(start.points))
     elif start.x is not None and start.y is not None:
@@ -54,6 +58,28 @@ def start_alpha(start: Start, frame: Frame, points: Floats, may_vanish: bool = F
         least = "positive or zero" if may_vanish else "positive"
         raise InputError(f"start.alpha = {start.alpha.text!r} must be {least} all along the inner boundary")
     return alpha * frame.radius
+
+
+def start_ball(settings: Settings, frame: Frame, outer: Surface) -> tuple[Floats, float, float]:
+    """In a solid: the centre, the radius and α."""
+    start, *more = settings.starts
+    if more or start.x or start.points or settings.hold == "boundary":
+        raise InputError("a solid's start is one ball, by start.radius and start.centre, and it cannot be held")
+    if len(start.centre or "xyz") != 3:
+        raise InputError("start.centre has two numbers, but the body is a solid")
+    alpha = 1.0
+    if start.alpha is not None:
+        alpha = float(start.alpha(x=np.zeros(1), y=np.zeros(1))[0]) * frame.radius
+        if not (start.alpha.is_constant and (0 < alpha < np.inf or (alpha == 0 and settings.hold == "alpha"))):
+            raise InputError(f"start.alpha = {start.alpha.text!r} must be a positive number in a solid")
+    centre, room = outer.deepest()
+    centre = centre if start.centre is None else frame.inward(np.array(start.centre))
+    radius = AUTOMATIC_RADIUS * room if start.radius is None else start.radius / frame.radius
+    if not _SMALLEST_BALL < radius < -outer.nearest(centre[None]).distances[0] - _THINNEST_WALL:
+        raise InputError(
+            "the start's ball crosses the outer surface, or is too small to mesh; is it in the data's unit?"
+        )
+    return centre, radius, alpha
 
 
 def _admitted(points: Floats, outer: Floats) -> Floats:

@@ -2,7 +2,18 @@
 
 import argparse
 
-from tests.benchmarks import accuracy, coverage, holes, invert_speed, paper_speed, partial, pipes, recordings, textbook
+from tests.benchmarks import (
+    accuracy,
+    coverage,
+    holes,
+    invert_speed,
+    paper_speed,
+    partial,
+    pipes,
+    recordings,
+    solids,
+    textbook,
+)
 
 PARTS = {
     "paper": paper_speed.main,
@@ -10,6 +21,7 @@ PARTS = {
     "accuracy": accuracy.main,
     "coverage": coverage.main,
     "holes": holes.main,
+    "solids": solids.main,
     "pipes": pipes.main,
     "pipe-speed": pipes.speed,
     "textbook": textbook.main,

@@ -15,6 +15,7 @@ from ffkv.data.electrodes import ElectrodeData, Recording, Rig
 from ffkv.data.layout import OUTLINE_POINTS
 from ffkv.data.measurements import Measurements
 from ffkv.data.pins import PinData, PinRig
+from ffkv.data.solid import SolidData
 from ffkv.geometry.plane import polygons
 
 
@@ -50,6 +51,10 @@ def pin_files(data: PinData) -> dict[str, str]:
     if data.baseline is not None:
         files[".baseline.csv"] = pin_table(data, data.baseline).to_csv(index=False, lineterminator="\n")
     return files
+
+
+def solid_table(data: SolidData) -> pd.DataFrame:
+    return data.to_frame().rename(columns={axis: f"{axis} [{data.length_unit}]" for axis in "xyz" if data.length_unit})
 
 
 def measurement_table(data: Measurements) -> pd.DataFrame:

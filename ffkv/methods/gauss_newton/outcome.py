@@ -18,7 +18,7 @@ from ffkv.methods.gauss_newton import count, limit, unseen, verdicts
 from ffkv.methods.gauss_newton.answer import BOUNDARY_COLUMNS, Answer, curves, wall
 from ffkv.methods.gauss_newton.progress import Progress
 from ffkv.problems.base import Experiment
-from ffkv.problems.findings import DOUBTFUL, TRUSTED, UNEXPLAINED, Finding, verdict
+from ffkv.problems.findings import TRUSTED, UNEXPLAINED, Finding, verdict
 from ffkv.problems.search import Fit
 from ffkv.shapes.hole.beliefs import Beliefs
 
@@ -105,15 +105,9 @@ class Conclusion:
         return boundaries[0], tables | {"holes": holes.numbered(boundaries)}, summary
 
     def _doubts(self, fit: Fit, summary: dict[str, Any]) -> Iterator[Finding]:
-        if fit.point.shapes and not (fit.end == CONVERGED and self.progress.fine):
-            why = fit.end if self.progress.finished else "it was stopped early"
-            yield Finding(DOUBTFUL, f"The fit did not converge ({why}), so the answer and its error bars may be wrong.")
-        elif not self.solved:
-            yield Finding(DOUBTFUL, "FreeFem++ was lost before the answer could be checked.")
-        elif summary["min_wall"] and summary["min_wall"]["low"] == 0:
-            yield Finding(DOUBTFUL, "The data cannot rule out that no wall is left. Use more sensors, or less noise.")
-        elif (smallest := summary["smallest_hole"] or 0) > count.BLIND * self.experiment.frame.radius:
-            yield Finding(DOUBTFUL, f"These data are weak: they would miss a hole of radius {smallest:.2g}.")
+        is_done = not fit.point.shapes or (fit.end == CONVERGED and self.progress.fine)
+        why = "" if is_done else fit.end if self.progress.finished else "it was stopped early"
+        yield from verdicts.of_an_answer(why, self.solved, summary, count.BLIND * self.experiment.frame.radius)
         for number, entry in enumerate(summary["holes"], 1):
             if bound := entry["alpha_bound"]:
                 whose = f"Hole {number}'s α" if len(summary["holes"]) > 1 else "α"

@@ -12,7 +12,7 @@ from ffkv.problems.specks import Specks
 from ffkv.problems.trial import Trial, evaluate
 from ffkv.shapes.hole.hole import Hole
 
-_HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's unknowns, since it may be placed anywhere
+HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's unknowns, since it may be placed anywhere
 _ELLIPSE_UNKNOWNS, _PER_UNKNOWN = 6, 3  # each further one must earn this much more
 _SIZE_SIGNIFICANCE = 10  # a speck can gain by no more than the tidier mesh around it, so its size must matter too
 FURTHER_HOLE = 20.0  # in χ², of what no detail of the others could mimic
@@ -20,7 +20,7 @@ FURTHER_HOLE = 20.0  # in χ², of what no detail of the others could mimic
 
 def hole_significance(fit: Fit) -> float:
     """Twice as much where the fit itself has said how small the noise is."""
-    return _HOLE_SIGNIFICANCE * (1 if fit.point.problem.noise.is_known else 2)
+    return HOLE_SIGNIFICANCE * (1 if fit.point.problem.noise.is_known else 2)
 
 
 def shows_a_hole(solid: Fit, fit: Fit) -> bool:

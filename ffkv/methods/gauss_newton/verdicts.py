@@ -1,6 +1,6 @@
 """What every Gauss-Newton outcome has, whatever the body: its unknowns, and a verdict from its findings."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 from ffkv.base.arrays import Floats
 from ffkv.inverse.state import State
 from ffkv.methods.base import Outcome
-from ffkv.problems.findings import VERDICTS, Finding, verdict
+from ffkv.problems.findings import DOUBTFUL, VERDICTS, Finding, verdict
 
 
 def unknowns(fit: State[Any], covariance: Floats, order: Sequence[int] = ()) -> dict[str, pd.DataFrame]:
@@ -37,3 +37,17 @@ def judged(outcome: Outcome, findings: Sequence[Finding]) -> Outcome:
     warnings = [finding.warning for finding in sorted(findings, key=lambda each: -VERDICTS.index(each.verdict))]
     summary = {"verdict": verdict(findings), "suspects": suspects} | outcome.summary
     return replace(outcome, summary=summary, warnings=warnings)
+
+
+def of_an_answer(why_unfinished: str, solved: bool, summary: Mapping[str, Any], blind: float) -> Iterator[Finding]:
+    """Doubts about a hole or a cavity that explains its data. `blind` is the radius of one that must not hide."""
+    if why_unfinished:
+        yield Finding(
+            DOUBTFUL, f"The fit did not converge ({why_unfinished}), so the answer and its error bars may be wrong."
+        )
+    elif not solved:
+        yield Finding(DOUBTFUL, "FreeFem++ was lost before the answer could be checked.")
+    elif summary["min_wall"] and summary["min_wall"]["low"] == 0:
+        yield Finding(DOUBTFUL, "The data cannot rule out that no wall is left. Use more sensors, or less noise.")
+    elif (smallest := summary["smallest_hole"] or 0) > blind:
+        yield Finding(DOUBTFUL, f"These data are weak: they would miss a hole of radius {smallest:.2g}.")

@@ -13,7 +13,7 @@ from ffkv.inverse import optimiser
 from ffkv.inverse.state import State
 from ffkv.problems import base
 from ffkv.problems.base import FitReport
-from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
+from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding, of_a_gain
 from ffkv.problems.flux import comparison, faults
 from ffkv.problems.flux.pairs import Pairs
 from ffkv.problems.flux.problem import AMBIENT, FluxProblem
@@ -21,7 +21,7 @@ from ffkv.problems.flux.setup import Setup
 from ffkv.settings import Settings
 
 _CAUSES = (
-    "There may be several holes, faulty sensors, columns that are mixed up, or fluxes not in voltage per length of "
+    "There may be a body that is not uniform, faulty sensors, columns that are mixed up, or fluxes not in voltage per length of "
     "the file's own units. Look at the residuals: one pair that stands out points to its columns."
 )
 _PATTERN = 0.25  # the likeness of neighbouring residuals, beyond chance, that noise does not have
@@ -102,11 +102,7 @@ class FluxExperiment:
         elif relative > base.DOUBTFUL_RESIDUAL:
             yield Finding(DOUBTFUL, f"The fit misses the {what} by {relative:.0%}. So much noise can hide a fault.")
         if abs(np.log(gain)) > base.OFF_TOLERANCE * self._setup.settings.conductivity_tolerance:
-            yield Finding(
-                DOUBTFUL,
-                f"The fluxes are {gain:.3g} times what fits, which is past the conductivity's tolerance. Check the "
-                "conductivity by which they were divided and their unit, or state --conductivity-tolerance.",
-            )
+            yield of_a_gain(gain)
 
     def _heat(self, state: State[Any]) -> dict[str, Any]:
         """What the fit makes of the conductivity and the ambient temperature, each with its deviation."""

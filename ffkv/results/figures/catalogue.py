@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ffkv.base.errors import InputError
 from ffkv.base.text import quoted
-from ffkv.results.figures import curves, fit, history, walls
+from ffkv.results.figures import curves, fit, history, solids, walls
 from ffkv.results.record import Record
 
 Draw = Callable[[Record, Sequence[Axes]], Figure]
@@ -24,6 +24,14 @@ def available(result: Record) -> dict[str, Draw]:
             "profiles": (walls.profiles, "wall" in tables),
             "trend": (walls.trend, "dates" in tables),
             "fit": (fit.fit, has_fit),
+        }
+    elif result.summary.get("dimensions") == 3:
+        figures = {
+            "cuts": (solids.cuts, True),
+            "surface": (solids.surface, len(result.boundary) > 0 and result.summary.get("verdict") != "unexplained"),
+            "wall": (solids.wall, "wall" in tables),
+            "fit": (solids.fit, has_fit),
+            "history": (history.history, len(result.history) > 0),
         }
     else:
         figures = {

@@ -17,10 +17,10 @@ from ffkv.results.units import rounded
 
 
 def write_run_report(result: Record, folder: Path, *, pdf: bool = False) -> None:
-    (write_pipe_report if "body" in result.summary else _write_plane_report)(result, folder, pdf)
+    (write_pipe_report if "body" in result.summary else _write_report)(result, folder, pdf)
 
 
-def _write_plane_report(result: Record, folder: Path, pdf: bool) -> None:
+def _write_report(result: Record, folder: Path, pdf: bool) -> None:
     write_page(
         folder,
         "run",
@@ -41,6 +41,11 @@ def _thinnest_wall(result: Record) -> dict[str, str] | None:
     least = result.summary.get("min_wall")
     if not least or "wall" not in result.tables:
         return None
+    if "z" in least:
+        places = {
+            key: rounded(least[key], least["thickness"] / 10) for axis in "xyz" for key in (axis, f"outer_{axis}")
+        }
+        return {key: rounded(least[key], least["std"]) for key in ("thickness", "std", "low", "high")} | places
     outer = curves.points(result.tables["wall"])
     centre, length = polygons.centroid(outer), polygons.arc_lengths(outer)[-1]
     angle = math.degrees(math.atan2(least["outer_y"] - centre[1], least["outer_x"] - centre[0]))

@@ -59,7 +59,7 @@ class Beliefs:
             mean[radius], base[radius] = self.believed_radius, 2 * np.log(_RADIUS_DOUBT * self.believed_radius)
         if self.hold_boundary:
             base[:] = -np.inf
-        return Prior(mean, base, features, _hypers(_SHAPE_HYPERS, self.settings.shape_weight))
+        return Prior(mean, base, features, held_if_given(_SHAPE_HYPERS, self.settings.shape_weight))
 
     def _alpha_prior(self, series: Series, held: bool) -> Prior:
         k = wave_orders(series.alpha_modes)
@@ -68,10 +68,10 @@ class Beliefs:
         mean, base = np.zeros(len(k)), np.where(k == 0, 2 * np.log(LOG_ALPHA_DEVIATION), 0.0)
         if held or self.known_alpha:
             base[:] = -np.inf
-        return Prior(mean, base, features, _hypers(_ALPHA_HYPERS, self.settings.alpha_weight))
+        return Prior(mean, base, features, held_if_given(_ALPHA_HYPERS, self.settings.alpha_weight))
 
 
-def _hypers(automatic: tuple[Hyper, ...], weight: float | None) -> tuple[Hyper, ...]:
+def held_if_given(automatic: tuple[Hyper, ...], weight: float | None) -> tuple[Hyper, ...]:
     if weight is None:
         return automatic
     return (Hyper.fixed(-np.log(weight)), *(Hyper.fixed(hyper.typical) for hyper in automatic[1:]))

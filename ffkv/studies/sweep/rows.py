@@ -34,7 +34,7 @@ def measure(result: Result) -> Measured:
     row = {key: summary.get(key) for key in (*_SETTINGS, *PLOTTABLE, "verdict", "stop_reason") if key != "min_wall"}
     row["smallest_pit"] = (summary.get("smallest_pit") or {}).get("depth")
     row["warnings"] = BETWEEN_WARNINGS.join(summary["warnings"])
-    if "hole_found" in summary and "body" not in summary:
+    if "hole_found" in summary and "true_min_wall" not in summary:
         outer, truths = holes.points(result.tables["outer"]), holes.split(result.tables["truth"])
         row["true_min_wall"] = min(polygons.clearance(holes.points(truth), outer) for truth in truths)
         row |= {"holes": len(summary["holes"])} if "true_holes" in summary else {}

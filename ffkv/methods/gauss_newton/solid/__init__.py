@@ -1,0 +1,1 @@
+"""Gauss-Newton for a cavity in a solid."""

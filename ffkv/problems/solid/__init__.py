@@ -1,0 +1,1 @@
+"""Voltage and flux pairs on a solid."""
