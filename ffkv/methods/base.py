@@ -36,7 +36,7 @@ class Iterate(dict[str, float]):
     @classmethod
     def of(cls, row: Row, boundary: pd.DataFrame) -> "Iterate":
         iterate = cls(row)
-        curves = holes.largest_first(holes.split(boundary)) or [boundary]
+        curves = holes.largest_first(holes.split(boundary)) if "hole" in boundary else [boundary]
         iterate.boundary, iterate.holes = curves[0], holes.numbered(curves)
         return iterate
 

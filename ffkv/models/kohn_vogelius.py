@@ -4,6 +4,7 @@ The worker holds an accepted iterate. Every trial starts from it, and a search e
 """
 
 import enum
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,7 +58,14 @@ def worker_with_data(template: str, outer: Floats, f: Floats, g: Floats, templat
     return worker
 
 
+def points_in(saved: Mapping[str, Floats], prefix: str = "") -> Floats:
+    return np.column_stack([saved[prefix + axis] for axis in "xyz" if prefix + axis in saved])
+
+
 class KohnVogelius:
+    _names: tuple[str, ...] = _SAVED
+    _corners = 3
+
     def __init__(self, outer: Floats, f: Floats, g: Floats, template_values: dict[str, Any]) -> None:
         self._accepted = False
         self._worker = worker_with_data("kohn_vogelius.edp.j2", outer, f, g, template_values)
@@ -93,8 +101,8 @@ class KohnVogelius:
 
     def boundary(self) -> tuple[Floats, Floats, Floats]:
         """As `start` takes it."""
-        x, y, alpha, ends = self._worker.call("boundary")
-        return np.column_stack([x, y]), alpha, ends
+        *axes, alpha, ends = self._worker.call("boundary")
+        return np.column_stack(axes), alpha, ends
 
     def save(self) -> dict[str, Floats]:
         """All that `restore` needs to go on bit for bit.
@@ -102,14 +110,14 @@ class KohnVogelius:
         `gamma` numbers the vertices of Γ in order, and `states` has the rows uD and uN for each pair.
         """
         gamma, *arrays = self._worker.call("save")
-        names = _SAVED + _ENDS
+        names = self._names + _ENDS
         return dict(zip(names, arrays, strict=False)) | {"gamma": gamma, "states": np.array(arrays[len(names) :])}
 
     def restore(self, saved: dict[str, Floats]) -> None:
-        self._worker.call("restore", *(saved[name] for name in _ENDS + _SAVED), *saved["states"])
+        self._worker.call("restore", *(saved[name] for name in _ENDS + self._names), *saved["states"])
 
     def triangles(self) -> Ints:
-        return self._worker.call("triangles")[0].astype(int).reshape(-1, 3)
+        return self._worker.call("triangles")[0].astype(int).reshape(-1, self._corners)
 
     def close(self) -> None:
         self._worker.close()
@@ -117,3 +125,14 @@ class KohnVogelius:
     def _ask(self, request: str, *numbers: float) -> list[float]:
         accepted, self._accepted = self._accepted, False
         return self._worker.call(request, (accepted, *numbers))[0].tolist()
+
+
+class SolidKohnVogelius(KohnVogelius):
+    """Its curve is the cavity's vertices, and its perimeter their surface's area."""
+
+    _names = "counts", "meshed_curve", *"xyz", "alpha", "best_x", "best_y", "best_z", "best_alpha"
+    _corners = 4
+
+    def connect(self, outer_triangles: Ints, inner_triangles: Ints) -> None:
+        """Before anything is meshed."""
+        self._worker.call("faces", outer_triangles, inner_triangles)

@@ -15,6 +15,8 @@ from ffkv.base.version import __version__
 from ffkv.cases import scores
 from ffkv.geometry.plane import holes, polygons
 from ffkv.geometry.plane.frame import Frame
+from ffkv.geometry.space import cavities
+from ffkv.geometry.space.surface import Surface
 from ffkv.methods.base import Outcome
 from ffkv.methods.paper import stopping
 from ffkv.methods.paper.native.script import SCRIPT
@@ -26,6 +28,8 @@ from ffkv.results.result import Result
 NOTE, UNFINISHED = "stop.txt", "unfinished"
 EXPORTED_JOB = "export.npz"  # the case's name, units and truth, for the report alone
 _NUMBER = r"\s*=\s*\(?(-?[\d.]+(?:e[+-]?\d+)?)"
+
+Described = tuple[dict[str, pd.DataFrame], dict[str, Any]]  # tables, and keys of the summary
 
 
 def holds_script(folder: Path) -> bool:
@@ -39,16 +43,8 @@ def load(folder: Path) -> Result:
     if len(boundary) < 3 or history.empty:
         raise InputError(f"{folder}: boundary.csv holds no curve, or history.csv no row. Run {SCRIPT} again")
     frame, outer, start = _frame(folder / SCRIPT), _rows(folder / "measurements.txt"), _rows(folder / "start.txt")
-    first = pd.DataFrame(frame.outward(start[:, :2]), columns=["x", "y"]).assign(alpha=start[:, 2] / frame.radius)
-    curves = [boundary]
-    if start.shape[1] > 3:
-        first.insert(0, "hole", start[:, 3].astype(int))
-        curves = holes.largest_first(holes.split(stored_table(folder / "holes.csv", ("hole", "x", "y", "alpha"))))
-    tables = {
-        "outer": pd.DataFrame(frame.outward(outer[:, :2]), columns=["x", "y"]),
-        "start": first,
-        "holes": holes.numbered(curves),
-    }
+    is_solid = len(frame.origin) == 3
+    tables, facts = (_of_a_solid if is_solid else _of_a_plane)(folder, frame, outer, start, boundary)
     last = history.iloc[-1]
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -62,7 +58,7 @@ def load(folder: Path) -> Result:
         "cost": last["cost"] if cost is None else cost,
         **{key: last[key] for key in ("solves", "seconds") if key in last},
         "pairs": outer.shape[1] // 2 - 1,
-        "holes": [holes.facts(curve) for curve in curves if holes.area(curve) > 0],
+        **facts,
         "settings": {},
         "source": {"script": SCRIPT},
         "versions": {"ffkv": __version__},
@@ -74,8 +70,31 @@ def load(folder: Path) -> Result:
         summary["settings"] = job.settings.model_dump(mode="json", exclude_none=True) | {"engine": "native"}
         if job.truth is not None:
             tables["truth"] = job.truth
-            summary |= scores.of_holes(Outcome(boundary, tables), job.truth)
+            summary |= (scores.of_a_cavity if is_solid else scores.of_holes)(Outcome(boundary, tables), job.truth)
     return Result(boundary, history, plain(summary | {"tables": list(tables)}), tables, folder)
+
+
+def _of_a_plane(folder: Path, frame: Frame, outer: Floats, start: Floats, boundary: pd.DataFrame) -> Described:
+    first = pd.DataFrame(frame.outward(start[:, :2]), columns=["x", "y"]).assign(alpha=start[:, 2] / frame.radius)
+    curves = [boundary]
+    if start.shape[1] > 3:
+        first.insert(0, "hole", start[:, 3].astype(int))
+        curves = holes.largest_first(holes.split(stored_table(folder / "holes.csv", ("hole", "x", "y", "alpha"))))
+    tables = {"outer": pd.DataFrame(frame.outward(outer[:, :2]), columns=["x", "y"]), "start": first}
+    facts = [holes.facts(curve) for curve in curves if holes.area(curve) > 0]
+    return tables | {"holes": holes.numbered(curves)}, {"holes": facts}
+
+
+def _of_a_solid(folder: Path, frame: Frame, outer: Floats, start: Floats, boundary: pd.DataFrame) -> Described:
+    triangles = [_rows(folder / f"{name}Triangles.txt").astype(int) for name in ("outer", "inner")]
+    if len(boundary) != len(start) or "z" not in boundary:
+        raise InputError(
+            f"{folder}: boundary.csv does not have x, y and z for each row of start.txt. Run {SCRIPT} again"
+        )
+    tables = cavities.outer_tables(Surface(frame.outward(outer[:, :3]), triangles[0]))
+    tables["faces"] = cavities.faces(triangles[1])
+    tables["start"] = cavities.table(frame.outward(start[:, :3]), alpha=start[:, 3] / frame.radius)
+    return tables, {"dimensions": 3, "holes": [cavities.facts(cavities.surface(boundary))]}
 
 
 def _ending(folder: Path) -> tuple[str, float | None]:
@@ -92,12 +111,12 @@ def _ending(folder: Path) -> tuple[str, float | None]:
 def _frame(script: Path) -> Frame:
     text = script.read_text(encoding="utf-8", errors="replace")
     numbers = []
-    for name in ("originX", "originY", "bodyRadius"):
+    for name in ("originX", "originY", *["originZ"] * ("originZ" in text), "bodyRadius"):
         if not (found := re.search(rf"\b{name}{_NUMBER}", text)):
             raise InputError(f"{script} no longer sets {name} to a number, which places its data; put that line back")
         with reading(script):
             numbers.append(float(found[1]))
-    return Frame(np.array(numbers[:2]), numbers[2])
+    return Frame(np.array(numbers[:-1]), numbers[-1])
 
 
 def _rows(path: Path) -> Floats:
@@ -115,6 +134,6 @@ def _warnings(reason: str, boundary: pd.DataFrame) -> list[str]:
     ]
     if reason in stopping.EARLY:
         warnings.append(stopping.early_warning(reason))
-    if not polygons.is_simple(boundary[["x", "y"]].to_numpy(dtype=float)):
+    if "z" not in boundary and not polygons.is_simple(boundary[["x", "y"]].to_numpy(dtype=float)):
         warnings.append("The recovered boundary crosses itself, so it is no answer.")
     return warnings

@@ -5,7 +5,7 @@ from pathlib import Path
 from ffkv.base.output import claim, write_atomically
 from ffkv.freefem.one_shot import OneShot
 from ffkv.methods.paper.native.script import check_style, native_files, native_runner
-from ffkv.methods.paper.problem import Problem
+from ffkv.methods.paper.solid import problem_of
 from ffkv.results.job import Job
 from ffkv.results.job_file import job_bytes
 from ffkv.runs import by_hand
@@ -23,4 +23,4 @@ def export(job: Job, out: Path, force: bool, style: str = "tuned") -> None:
 
 def runner(job: Job, style: str) -> OneShot:
     check_style(style, job.settings)
-    return native_runner(OneShot, Problem.build(job.data, job.settings), style)
+    return native_runner(OneShot, problem_of(job.data, job.settings), style)

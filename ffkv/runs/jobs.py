@@ -12,7 +12,7 @@ import pandas as pd
 from ffkv.base.errors import InputError
 from ffkv.base.output import check_free
 from ffkv.base.schema import overridden, validate
-from ffkv.cases.case import build_case, case_name, load_case
+from ffkv.cases.case import Case, build_case, case_name, load_case
 from ffkv.cases.specimen import Specimen
 from ffkv.data.base import Data
 from ffkv.data.files.curves import read_curves
@@ -69,7 +69,7 @@ def configured_case(case: CaseSource, **options: Any) -> Specimen:
     """The case as it will be inverted. Nothing is simulated."""
     case = changed_case(case, **options)
     check_supported(case, kinds.of_case(case))
-    if case.method == "paper" and case.iterations is None:
+    if case.method == "paper" and case.iterations is None and isinstance(case, Case):
         return case.model_copy(update={"iterations": default_iterations(noisy=case.noise.level > 0)})
     return case
 

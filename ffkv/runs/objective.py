@@ -14,7 +14,7 @@ from ffkv.base.errors import ComputationError, InputError
 from ffkv.freefem.patience import retrying
 from ffkv.geometry.plane import polygons
 from ffkv.methods.paper import stopping
-from ffkv.methods.paper.problem import Problem
+from ffkv.methods.paper.solid import problem_of
 from ffkv.models.objective import Evaluation, ObjectiveModel
 from ffkv.runs import jobs, kinds
 
@@ -40,9 +40,9 @@ class Objective:
     ) -> None:
         changes = {**(settings or {}), **_BARE} | ({} if cost is None else {"paper.cost": cost})
         job = jobs.data_job(kinds.Sources(data, flip_flux=flip_flux), method="paper", settings=changes)
-        self._problem = Problem.build(job.data, job.settings)
-        if self._problem.holes > 1:
-            raise InputError(f"an objective takes one curve, but the start has {self._problem.holes}")
+        self._problem = problem_of(job.data, job.settings)
+        if self._problem.holes > 1 or self._problem.axes != "xy":
+            raise InputError("an objective takes one curve in a plane, not several or a solid's cavity")
         self._model: ObjectiveModel | None = None
         self._meshed: Floats | None = None  # the curve round which the mesh was built
 

@@ -2,17 +2,19 @@
 
 import dataclasses
 import time
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ffkv.base.output import claim, write_atomically
-from ffkv.cases import scores
 from ffkv.methods.base import Outcome
 from ffkv.results.job import Job
 from ffkv.results.result import Result
 from ffkv.results.tables import to_csv, write_tables
+from ffkv.runs import kinds
 from ffkv.runs.execute import execute
 from ffkv.studies.compare_figures import draw
 
@@ -33,7 +35,7 @@ def compare(job: Job, out: Path, force: bool) -> pd.DataFrame:
             )
             seconds[engine] = time.perf_counter() - began
         table = differences(results["python"].history, results["native"].history)
-        table.attrs = _overview(table, results, seconds)
+        table.attrs = _overview(table, results, seconds, kinds.of_data(job.data).errors)
         overview = pd.DataFrame(
             {"quantity": table.attrs.keys(), "value": pd.Series(table.attrs.values(), dtype=object)}
         )
@@ -78,11 +80,13 @@ def findings(table: pd.DataFrame) -> str:
     )
 
 
-def _overview(table: pd.DataFrame, results: dict[str, Result], seconds: dict[str, float]) -> dict:
+def _overview(
+    table: pd.DataFrame, results: dict[str, Result], seconds: dict[str, float], errors: Callable[..., dict[str, Any]]
+) -> dict:
     python, native = (results[engine] for engine in ENGINES)
     gaps = {"shape_error": 0.0, "alpha_error": 0.0}
     if not python.boundary.equals(native.boundary):  # measuring equal curves would show rounding
-        gaps = scores.of_holes(Outcome(python.boundary, python.tables), native.tables.get("holes", native.boundary))
+        gaps = errors(Outcome(python.boundary, python.tables), native.tables.get("holes", native.boundary))
     parting = first_parting(table)
     overview = {
         "first_parting_iteration": "none" if parting is None else parting,

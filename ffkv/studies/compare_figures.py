@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ffkv.geometry.plane import polygons
-from ffkv.results.figures import COLOURS, label, legend, log_scale, panels, save
+from ffkv.results.figures import COLOURS, label, legend, log_scale, panels, save, solids
 from ffkv.results.figures.curves import closed, every_hole, outlines, points
 from ffkv.results.result import Result
 
@@ -41,6 +41,8 @@ def _histories(table: pd.DataFrame, parted: float) -> Figure:
 
 
 def _answers(results: dict[str, Result]) -> Figure:
+    if (python := results["python"]).summary.get("dimensions") == 3:
+        return solids.cuts(python, other=results["native"])
     figure, (shapes, alpha) = panels(1, 2, size=(3.6, 3.6))
     tables = results["python"].tables
     shapes.plot(*closed(points(tables["outer"])).T, color="black", linewidth=1.8)

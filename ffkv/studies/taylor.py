@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pandas as pd
 
-from ffkv.geometry.plane import polygons
 from ffkv.methods.paper import line_search
 from ffkv.methods.paper.problem import Problem
+from ffkv.methods.paper.solid import problem_of
 from ffkv.models.kohn_vogelius import KohnVogelius, Verdict
 from ffkv.results.job import Job
 
@@ -23,8 +23,8 @@ def check_gradient(job: Job) -> tuple[pd.DataFrame, bool]:
     By then Γ is no circle and α no constant, which would hide terms.
     """
     paper = job.settings.paper.model_copy(update={"derivative": "volume", "alpha_min": 1e-8, "alpha_max": 1e8})
-    problem = Problem.build(job.data, job.settings.model_copy(update={"paper": paper, "hold": None}))
-    with contextlib.closing(KohnVogelius(problem.outer, problem.f, problem.g, problem.template_values())) as model:
+    problem = problem_of(job.data, job.settings.model_copy(update={"paper": paper, "hold": None}))
+    with contextlib.closing(problem.model()) as model:
         model.start(*problem.start)
         value, gradients = model.differentiate()
         moved = line_search.backtrack_shape(model, value, gradients, line_search.FIRST_SHAPE_TRIAL, paper)
@@ -37,7 +37,7 @@ def shape_test(model: KohnVogelius, problem: Problem) -> pd.DataFrame:
     """Along the Sobolev gradient. The step is the longest move of a vertex, in radii of the body."""
     value, gradients = model.differentiate()
     rows = []
-    for move in np.median(polygons.edge_lengths(problem.curve)) / 2 * _HALVINGS:
+    for move in problem.edge / 2 * _HALVINGS:
         t = move / gradients.largest_theta
         verdict, trial = model.try_shape(t)
         if verdict == Verdict.VALID:

@@ -12,8 +12,8 @@ from ffkv.data.base import Data
 from ffkv.methods.base import Outcome, Row, Snapshot
 from ffkv.methods.paper import line_search, stopping
 from ffkv.methods.paper.line_search import armijo_alpha, backtrack_shape, balancing_tau
-from ffkv.methods.paper.problem import Problem
-from ffkv.models.kohn_vogelius import Gradients, KohnVogelius, Value, Verdict
+from ffkv.methods.paper.solid import problem_of
+from ffkv.models.kohn_vogelius import Gradients, KohnVogelius, Value, Verdict, points_in
 from ffkv.settings import Settings
 
 WORN = 0.8  # of its first quality: a mesh is not replaced before, or a poor one would be at every step
@@ -38,7 +38,7 @@ class PaperMethod:
     _gradients: Gradients
 
     def __init__(self, data: Data, settings: Settings) -> None:
-        self._problem = Problem.build(data, settings)
+        self._problem = problem_of(data, settings)
         self._settings = settings.paper
         self._progress = _Progress()
         self._running: KohnVogelius | None = None
@@ -96,12 +96,12 @@ class PaperMethod:
     def current(self) -> pd.DataFrame:
         if (saved := self._restored) is None:
             return self._problem.boundary_table(*self._model.boundary())
-        curve = np.column_stack([saved["x"], saved["y"]])[saved["gamma"].astype(int)]
+        curve = points_in(saved)[saved["gamma"].astype(int)]
         return self._problem.boundary_table(curve, saved["alpha"], saved["ends"])
 
     def outcome(self) -> Outcome:
         problem, saved = self._problem, self._saved()
-        points = np.column_stack([saved["x"], saved["y"]])
+        points = points_in(saved)
         try:
             mesh = problem.fields(points, self._model.triangles(), saved["states"])
         except ComputationError:
@@ -110,7 +110,7 @@ class PaperMethod:
             mesh = None  # no worker will start, but the snapshot holds the answer
         gamma, cost = (points[saved["gamma"].astype(int)], saved["alpha"], saved["ends"]), self._value.cost
         if self.stop_reason in stopping.EARLY:
-            gamma = np.column_stack([saved["best_x"], saved["best_y"]]), saved["best_alpha"], saved["best_ends"]
+            gamma = points_in(saved, "best_"), saved["best_alpha"], saved["best_ends"]
             cost = float(saved["counts"][-1])
         return problem.outcome(problem.boundary_table(*gamma), problem.cost_unit * cost, mesh, self.stop_reason)
 
@@ -122,8 +122,7 @@ class PaperMethod:
     @property
     def _model(self) -> KohnVogelius:
         if self._running is None:
-            problem = self._problem
-            self._running = KohnVogelius(problem.outer, problem.f, problem.g, problem.template_values())
+            self._running = self._problem.model()
             if self._restored is not None:
                 self._running.restore(self._restored)
                 self._restored = None
@@ -186,7 +185,7 @@ class PaperMethod:
             "cost": unit * self._value.cost,
             "shape_gradient_norm": unit * math.sqrt(self._gradients.theta_square),
             "alpha_gradient_norm": unit * self._gradients.alpha_norm,
-            "tau": unit * self._problem.frame.radius * balancing_tau(self._value, self._settings.beta),
+            "tau": self._problem.tau_unit * balancing_tau(self._value, self._settings.beta),
             "shape_step": shape_step / unit,
             "alpha_step": alpha_step / unit,
             "mesh_quality": self._gradients.quality,

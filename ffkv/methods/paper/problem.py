@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from ffkv.methods.base import Outcome
 from ffkv.methods.paper import stopping
 from ffkv.methods.paper.pins import Pins
 from ffkv.methods.paper.sampling import looks_noisy, node_averages
+from ffkv.models.kohn_vogelius import KohnVogelius
 from ffkv.settings import Settings, Start
 from ffkv.settings.paper import PaperSettings
 from ffkv.shapes.start import start_alpha, start_curve, start_curves
@@ -60,6 +61,9 @@ class Problem:
     spacing: float  # of the nodes on Σ
     warnings: list[str]
 
+    library: ClassVar[str] = "lib/paper"  # of the templates
+    axes: ClassVar[str] = "xy"
+
     @classmethod
     def build(cls, data: Data, settings: Settings) -> "Problem":
         if not isinstance(data, Measurements):
@@ -83,12 +87,7 @@ class Problem:
 
         whole_f, whole_g = (gaps.bridged(data.points, values) for values in (data.f, data.g))
         f, g = (node_averages(boundary, values, arcs) for values in (whole_f, whole_g * frame.radius))
-        largest = np.abs(f).max()
-        if not 1e-100 < largest < 1e100:  # the cost is in their unit, squared
-            raise InputError(
-                f"the largest voltage is {largest:.3g}; the paper's method needs it within 1e-100 and 1e100"
-            )
-        voltage = float(largest * np.sqrt(((f / largest) ** 2).sum(axis=1).mean()))
+        voltage = voltage_scale(f)
         iterations = settings.iterations
         if iterations is None:
             iterations = default_iterations(noisy=looks_noisy(data, boundary))
@@ -134,6 +133,18 @@ class Problem:
     def cost_unit(self) -> float:
         return self.voltage * self.voltage
 
+    @property
+    def tau_unit(self) -> float:
+        return self.cost_unit * self.frame.radius
+
+    @property
+    def edge(self) -> float:
+        """The usual one of the start."""
+        return float(np.median(polygons.edge_lengths(self.curve)))
+
+    def model(self) -> KohnVogelius:
+        return KohnVogelius(self.outer, self.f, self.g, self.template_values())
+
     def template_values(self) -> dict[str, Any]:
         """What `lib/paper/all.idp.j2` needs."""
         return {
@@ -161,6 +172,12 @@ class Problem:
         return Outcome(curves[0], tables, {"cost": cost, "holes": list(map(holes.facts, curves))}, warnings, mesh)
 
 
+def voltage_scale(f: Floats) -> float:
+    if not 1e-100 < (largest := np.abs(f).max()) < 1e100:  # the cost is in their unit, squared
+        raise InputError(f"the largest voltage is {largest:.3g}; the paper's method needs it within 1e-100 and 1e100")
+    return float(largest * np.sqrt(((f / largest) ** 2).sum(axis=1).mean()))
+
+
 def _start(start: Start, settings: Settings, frame: Frame, outer: Floats, spacing: float) -> tuple[Floats, Floats]:
     paper, least_spacing = settings.paper, spacing / 4  # a small hole takes fewer nodes
     length = polygons.edge_lengths(start_curve(start, frame, outer, 256)).sum()
@@ -169,7 +186,7 @@ def _start(start: Start, settings: Settings, frame: Frame, outer: Floats, spacin
     _check_size(paper, spacing, max(length / count, least_spacing))
     curve = start_curve(start, frame, outer, count).round(_DIGITS)
     alpha = start_alpha(start, frame, curve)
-    return curve, alpha if settings.hold == "alpha" else _within_bounds(alpha, start, paper, frame)
+    return curve, alpha if settings.hold == "alpha" else within_bounds(alpha, start, paper, frame)
 
 
 def _partial_warnings(data: Measurements) -> list[str]:
@@ -190,7 +207,7 @@ def _check_size(paper: PaperSettings, outer_spacing: float, inner_spacing: float
         )
 
 
-def _within_bounds(alpha: Floats, start: Start, paper: PaperSettings, frame: Frame) -> Floats:
+def within_bounds(alpha: Floats, start: Start, paper: PaperSettings, frame: Frame) -> Floats:
     low, high = paper.alpha_min, paper.alpha_max
     if start.alpha is not None and (alpha.min() < 0.999 * low or alpha.max() > 1.001 * high):
         raise InputError(

@@ -60,8 +60,8 @@ def _seen(axes: Axes, cavity: Surface, colours: Any, eye: Floats) -> None:
     axes.set_axis_off()
 
 
-def cuts(result: Record, onto: Sequence[Axes] = ()) -> Figure:
-    """Across each axis, through the cavity's centre."""
+def cuts(result: Record, onto: Sequence[Axes] = (), other: Record | None = None) -> Figure:
+    """Across each axis, through the cavity's centre. `other` is another engine's result."""
     tables, unit = result.tables, Units.of(result.summary).length
     outer = cavities.surface(tables["outer"], tables["outer_faces"])
     figure, every = panels(1, 3, size=(1.9, 1.9), margins=(0.7, 0.55, 0.1, 0.7), gaps=(0.7, 0), onto=onto)
@@ -75,6 +75,9 @@ def cuts(result: Record, onto: Sequence[Axes] = ()) -> Figure:
         )
         drawn.append((cavities.surface(result.boundary), style | {"linewidth": 1.8}))
     middle = drawn[-1][0].centroid
+    if other is not None:
+        style = {"color": RED, "linewidth": 0.8, "label": f"{other.summary['engine']} engine"}
+        drawn.append((cavities.surface(other.boundary), style))
     if "truth" in tables:
         drawn.append((cavities.surface(tables["truth"]), {"color": BLACK, "linewidth": 0.8, "label": "true Γ"}))
     low, high = outer.vertices.min(axis=0), outer.vertices.max(axis=0)

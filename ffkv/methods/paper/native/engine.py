@@ -13,6 +13,7 @@ from ffkv.methods.base import Iterate, Outcome, Row
 from ffkv.methods.paper import stopping
 from ffkv.methods.paper.native.script import COLUMNS, boundary_columns, native_runner
 from ffkv.methods.paper.problem import Problem
+from ffkv.methods.paper.solid import problem_of
 from ffkv.settings import Settings
 
 _COUNTS = ("iteration", "remeshes", "solves")
@@ -26,7 +27,7 @@ def run_native(measurements: Data, settings: Settings, on_row: OnRow, watched: b
 
     If the run is `watched`, each row is an `Iterate`, and `on_row` may raise `Stop`.
     """
-    problem = Problem.build(measurements, settings)
+    problem = problem_of(measurements, settings)
     rows: list[Row] = []
     boundary = problem.boundary_table(*problem.start)
 
@@ -62,7 +63,8 @@ def _attempt(
         runner.on_line, mesh = on_line, None
         try:
             arrays = runner.execute()
-            points, triangles = arrays["vertices"].reshape(-1, 2), arrays["triangles"].astype(int).reshape(-1, 3)
+            points = arrays["vertices"].reshape(-1, len(problem.axes))
+            triangles = arrays["triangles"].astype(int).reshape(-1, len(problem.axes) + 1)
             mesh = problem.fields(points, triangles, arrays["states"].reshape(-1, len(points)))
         except ComputationError as error:
             arrays = runner.exported()

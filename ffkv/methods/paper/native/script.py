@@ -7,11 +7,12 @@ import numpy as np
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.data.base import Data
-from ffkv.freefem.locate import find_freefem
+from ffkv.freefem.locate import find_freefem, require_plugins
 from ffkv.freefem.render import render
 from ffkv.methods.paper import line_search, stopping
 from ffkv.methods.paper.method import WORN
 from ffkv.methods.paper.problem import Problem
+from ffkv.methods.paper.solid import SolidProblem, problem_of
 from ffkv.settings import Settings
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ R = TypeVar("R", bound="OneShot")
 def native_files(measurements: Data, settings: Settings, style: str = "tuned") -> dict[str, str]:
     """The text of each file, by its name."""
     check_style(style, settings)
-    problem = Problem.build(measurements, settings)
+    problem = problem_of(measurements, settings)
     tables = {f"{name}.txt": _counted_rows(table) for name, table in _tables(problem).items()}
     return {SCRIPT: _script(problem, style, exchange=False, watched=False)} | tables
 
@@ -39,6 +40,8 @@ def native_files(measurements: Data, settings: Settings, style: str = "tuned") -
 def native_runner(kind: type[R], problem: Problem, style: str = "tuned", watched: bool = False) -> R:
     """Ready to `execute`. A `watched` script puts the columns of its boundary behind each row of its history."""
     installation = find_freefem()
+    if isinstance(problem, SolidProblem):
+        require_plugins()
     script = _script(problem, style, exchange=True, watched=watched, binary=installation.plugins is not None)
     runner = kind(script, installation)
     runner.import_variables(**{name: table.ravel() for name, table in _tables(problem).items()})
@@ -59,6 +62,8 @@ def check_style(style: str, settings: Settings) -> None:
 
 
 def _script(problem: Problem, style: str, **values: bool) -> str:
+    if style == "textbook" and isinstance(problem, SolidProblem):
+        raise InputError("the textbook script is for a plane, so a solid needs --style tuned")
     if style == "textbook" and not problem.pins.is_complete(len(problem.outer)):
         raise InputError("the textbook script needs the voltage and the flux all round the outer boundary")
     shared = {"search": line_search, "stopping": stopping, "worn": WORN, "columns": COLUMNS}
@@ -66,13 +71,18 @@ def _script(problem: Problem, style: str, **values: bool) -> str:
 
 
 def boundary_columns(problem: Problem) -> list[str]:
-    return ["x", "y", "alpha", *["hole"] * (problem.holes > 1)]
+    return [*problem.axes, "alpha", *["hole"] * (problem.holes > 1)]
 
 
 def _tables(problem: Problem) -> dict[str, Floats]:
     pairs = np.stack([problem.f, problem.g], axis=2).reshape(len(problem.outer), -1)
     numbers = 1 + np.searchsorted(problem.ends, np.arange(len(problem.curve)), side="right")
-    return {
+    faces = (
+        {"outerTriangles": problem.outer_triangles, "innerTriangles": problem.inner_triangles}
+        if isinstance(problem, SolidProblem)
+        else {}
+    )
+    return {name: each.astype(float) for name, each in faces.items()} | {
         "measurements": np.column_stack([problem.outer, pairs]),
         "start": np.column_stack([problem.curve, problem.alpha, *[numbers] * (problem.holes > 1)]),
     }
