@@ -58,7 +58,8 @@ def triangular_root(basis: Floats) -> Floats:
 
 
 def smoothed(sensors: Sensors, values: Floats, least_degree: int, is_flux: bool) -> Smoothed:
-    most, sizes = sensors.most_degree, np.sqrt(np.mean(values**2, axis=0)) + 1e-300
+    most, sizes = sensors.most_degree, np.sqrt(np.mean(values**2, axis=0))
+    sizes = sizes + _NEGLIGIBLE * sizes.max() + 1e-100  # a constant voltage may drive no flux
     basis = sensors.basis(most, normals=sensors.normals if is_flux else None)
     root, extra = triangular_root(basis), basis.shape[1] - (most + 1) ** 2
     orthonormal = solve_triangular(root, basis.T, trans="T").T

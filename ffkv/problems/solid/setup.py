@@ -21,8 +21,9 @@ from ffkv.shapes.base import Resolution
 _SPACING = 2.75  # of the fine mesh, in the settings' h: curved quadratic elements need far fewer than a plane's polygon
 _COARSER = 2.0
 _DEGREES = {False: 6, True: 12}  # of the moments, on the coarse and the fine mesh
-# What the mesh alone gets wrong, measured on exact data: of each moment, over the pair's size; and of the surface.
-_MOMENT_ERROR, _SURFACE_ERROR = {False: 4e-4, True: 2.5e-5}, {False: 4e-3, True: 5e-4}
+# What the mesh alone gets wrong, measured on exact data: of each moment, over the pair's size and the spacing's fourth
+# power; and of the surface, over its cube.
+_MOMENT_ERROR, _SURFACE_ERROR = 0.048, 0.15
 _FACETED = 10  # times the first: a flux is singular at an edge
 _SCREENINGS, _MOST_FAULTY = 8, 0.05
 
@@ -83,7 +84,7 @@ class SolidSetup:
         tests, at_nodes = np.split(self.test_functions(fine, np.vstack([places, outer.nodes])), [len(places)])
         integrals = (tests.T * areas) @ self.sensors.basis(self.g.degree, places, normals)
         basis, measured, whitening = self.sensors.basis(self.g.degree, normals=self.sensors.normals), [], []
-        error = _MOMENT_ERROR[fine] * (1 if self.outside.facets is None else _FACETED) * np.sqrt(areas.sum())
+        error = _MOMENT_ERROR * spacing**4 * (1 if self.outside.facets is None else _FACETED) * np.sqrt(areas.sum())
         for g, std in zip(self.fluxes.T, self.deviations.T, strict=True):
             weighted = basis * (std.mean() / std)[:, None]
             root = surface_series.triangular_root(weighted)
@@ -92,6 +93,6 @@ class SolidSetup:
             covariance = spread @ spread.T + error**2 * max(np.mean(g**2), 1) * np.eye(len(spread))
             whitening.append(np.linalg.inv(np.linalg.cholesky(covariance)))
         voltages = self.sensors.basis(self.f.degree, outer.nodes) @ self.f.terms
-        resolution = Resolution(outer.flat.vertices, spacing, _SURFACE_ERROR[fine])
+        resolution = Resolution(outer.flat.vertices, spacing, _SURFACE_ERROR * spacing**3)
         observation = SolidObservation(self.model, outer, resolution, voltages, at_nodes)
         return Moments(observation, np.array(measured), np.array(whitening))

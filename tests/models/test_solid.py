@@ -1,0 +1,55 @@
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from ffkv.data.files.solids import read_solid
+from ffkv.geometry.space import sphere
+from ffkv.geometry.space.outside import Outside
+from ffkv.geometry.space.surface import Curved, Surface, node_directions
+from ffkv.models.solid import Solid, SolidModel
+from ffkv.problems.solid.problem import SolidProblem
+from ffkv.problems.solid.setup import SolidSetup
+from ffkv.problems.trial import evaluate
+from ffkv.settings.gauss_newton import GaussNewtonSettings
+from ffkv.shapes.cavity import Cavity, CavityBeliefs
+from tests.support import fundamental
+
+
+def test_the_harmonics_are_orthonormal():
+    directions, weights = sphere.quadrature(12)
+    basis = sphere.harmonics(directions, 10)
+    np.testing.assert_allclose(basis.T * weights @ basis / (4 * np.pi), np.eye(121), atol=1e-12)
+
+
+def test_the_concentric_fluxes_converge_at_fourth_order():
+    exact, errors = fundamental.eigenvalue(np.arange(3), 0.5, 1.3), []
+    np.testing.assert_allclose(exact, [0.2452830189, 0.9512761021, 1.9428692340], rtol=1e-9)
+    with closing(SolidModel()) as model:
+        for frequency in (3, 6):
+            outer, nodes = Outside(np.zeros(3), np.ones(1)).meshed(1.2001 / frequency), 0.5 * node_directions(frequency)
+            cavity = Curved(Surface(0.5 * outer.flat.vertices, outer.flat.triangles), nodes)
+            voltages = sphere.harmonics(outer.nodes, 2)[:, [0, 2, 5]]
+            loads = model.fluxes(Solid(outer, 1.2 / frequency, cavity, np.full(len(nodes), 1.3)), voltages)
+            errors.append(np.abs(np.sum(loads * voltages, axis=0) / (4 * np.pi) / exact - 1))
+    assert errors[1].max() < 2e-4 and np.log2(errors[0].max() / errors[1].max()) > 3.3
+
+
+@pytest.mark.parametrize("part", ["shape1.x", "shape1.log_radius", "shape1.log_alpha", "gain"])
+def test_the_jacobian_agrees_with_differences(point, part):
+    change = 3e-4 * np.random.default_rng(0).normal(size=len(point.vector)) * np.char.startswith(point.names, part)
+    ahead, behind = (point.moved(point.vector + sign * change).residual for sign in (1, -1))
+    assert np.linalg.norm(2 * point.jacobian @ change - (ahead - behind)) < 0.03 * np.linalg.norm(ahead - behind)
+
+
+@pytest.fixture(scope="module")
+def point():
+    d = fundamental.spread(300) * [1.2, 1, 0.9]
+    setup = SolidSetup(
+        read_solid(fundamental.table(d, *2 * [fundamental.inputs(d)[:, :4]])), GaussNewtonSettings(h=0.04)
+    )
+    cavity = Cavity.ball(np.array([0.1, 0, 0.05]), 0.55, 2.0, CavityBeliefs(setup.outside.fine, setup.settings))
+    cavity = cavity.with_degrees(3, 2)
+    cavity = cavity.with_vector(cavity.vector + np.random.default_rng(1).normal(0, 0.025, len(cavity.vector)))
+    with closing(setup.model):
+        yield evaluate(SolidProblem(setup), (cavity,), np.zeros(1))
