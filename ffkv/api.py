@@ -73,6 +73,11 @@ def invert(
     surface: Place | None = None,
     electrodes: Place | None = None,
     reference: Table | None = None,
+    variable: str | None = None,
+    frames: int | str | Sequence[int] | None = None,
+    reference_variable: str | None = None,
+    reference_frames: int | str | Sequence[int] | None = None,
+    track: bool = False,
     baseline: Table | None = None,
     wall: float | None = None,
     conductivity: float | None = None,
@@ -97,9 +102,20 @@ def invert(
     options |= {"start_radius": start_radius, "noise_std": noise_std, "cost": cost, "holes": holes}
     options |= {"known_boundary": known_boundary, "known_alpha": known_alpha}
     options |= {"conductivity_tolerance": conductivity_tolerance, "size_tolerance": size_tolerance}
+    selection = kinds.Selection(variable, frames, reference_variable, reference_frames, track)
     layout = None if electrodes is None else os.fspath(electrodes)
     sources = kinds.Sources(
-        data, layout, reference, _numbers(dead), flip_flux, baseline, wall, conductivity, ambient, _optional(surface)
+        data,
+        layout,
+        reference,
+        _numbers(dead),
+        flip_flux,
+        baseline,
+        wall,
+        conductivity,
+        ambient,
+        _optional(surface),
+        selection,
     )
     with one_blas_thread():
         if isinstance(data, str | os.PathLike) and os.path.isfile(Path(data, folders.JOB)):  # noqa: PTH113

@@ -21,6 +21,7 @@ _INCH = Fraction(254, 10_000)
 LENGTHS = _prefixed("m", c=-2, d=-1) | {"in": _INCH, "ft": 12 * _INCH, "mil": _INCH / 1000}
 VOLTAGES = _prefixed("V")
 CURRENTS = _prefixed("A")
+RESISTANCES = {**_prefixed("Ω"), **_prefixed("ohm"), **_prefixed("Ohm")}
 _POWERS = _prefixed("W")
 
 _NONE = {"", "-", "–", "—", "1", "a.u.", "a. u.", "arb."}

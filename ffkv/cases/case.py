@@ -31,7 +31,7 @@ from ffkv.cases.solid_case import SolidCase, is_a_solid
 from ffkv.cases.specimen import Specimen
 from ffkv.data.electrodes import Rig
 from ffkv.data.heat import metres_in
-from ffkv.data.layout import OUTLINE_POINTS, Electrodes, Outline, build_rig
+from ffkv.data.layout import OUTLINE_POINTS, Electrodes, Height, Outline, build_rig
 from ffkv.data.pin_layout import has_a_shell
 from ffkv.geometry.plane import holes, polygons
 from ffkv.geometry.plane.curve import Curve, Truth, even_parameters
@@ -52,6 +52,10 @@ class Data(Section):
             if not ((moved[1:] > moved[:-1]).all() and abs(moved[-1] - moved[0] - 2 * np.pi) < 1e-6):
                 raise ValueError("it must increase with t, and by 2π in all as t goes from 0 to 2π")
         return warp
+
+
+class OuterCurve(Curve):
+    height: Height | None = None
 
 
 class SimulatedHeat(Section):
@@ -82,7 +86,7 @@ class SimulatedElectrodes(Electrodes):
 
 class Case(Specimen):
     inputs: Annotated[tuple[BoundaryFormula, ...], Field(min_length=1, max_length=limits.PAIRS)] = 2  # type: ignore[assignment]
-    outer: Curve = Field(default={"x": "cos(t)", "y": "sin(t)"})  # type: ignore[assignment]
+    outer: OuterCurve = Field(default={"x": "cos(t)", "y": "sin(t)"})  # type: ignore[assignment]
     truth: Annotated[Truth | tuple[Truth, ...], one_or_several(Truth)]
     data: Data = Data()
     electrodes: SimulatedElectrodes | None = None
@@ -117,6 +121,8 @@ class Case(Specimen):
             if self.heat or self.data.measured or self.data.prescribe == "flux":
                 raise ValueError("heat, data.measured and data.prescribe belong to inputs, not to [electrodes]")
             self.rig()
+        elif self.outer.height:
+            raise ValueError("outer.height belongs to a case with [electrodes]")
         if self.heat:
             metres_in(self.unit)
         if self.heat and self.heat.fit_ambient and len(self.inputs) < 2:
@@ -132,7 +138,7 @@ class Case(Specimen):
             raise InputError("the case has no [electrodes] table")
         points = self.outer.points and self.outer.at(self.outer.parameters(OUTLINE_POINTS))
         outline = Outline.model_construct(x=self.outer.x, y=self.outer.y, points=points)
-        return build_rig(self.electrodes, outline.polygon(), self.unit)
+        return build_rig(self.electrodes, outline.polygon(), self.unit, self.outer.height)
 
     def truth_table(self) -> pd.DataFrame:
         table = holes.joined([_table(truth) for truth in self.truths])

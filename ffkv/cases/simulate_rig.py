@@ -8,12 +8,13 @@ from ffkv.base.arrays import Floats
 from ffkv.cases.case import Case, SimulatedElectrodes
 from ffkv.cases.noise import perturbed
 from ffkv.data.electrodes import ElectrodeData, Recording, Rig
-from ffkv.data.patterns import balanced, pair_patterns
+from ffkv.data.patterns import pair_patterns, ring_pairs, trigonometric
 from ffkv.geometry.plane.curve import Truth
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
-from ffkv.models.electrodes import ElectrodeMesh, ElectrodeModel, resistance
+from ffkv.models.electrodes import ElectrodeMesh
 from ffkv.models.forward import mesh_polygon, with_middles
+from ffkv.models.prism import model_of
 from ffkv.models.response import InnerBoundary
 
 _CONTACT_LENGTH = 0.01  # radii; the contact impedance times the conductivity, where the case gives none
@@ -29,7 +30,7 @@ def simulate_rig(case: Case) -> ElectrodeData:
     impedances = impedances if rig.contact_impedance is None else rig.contact_impedance
     gains = np.exp(faults.gain_error * np.random.default_rng([case.noise.seed, 2]).normal(size=count))
     live = np.setdiff1d(np.arange(count), rig.dead)
-    currents, probes = _currents(faults, rig, live), pair_patterns(_pairs(np.arange(count), 1), count)
+    currents, probes = _currents(faults, rig, live), pair_patterns(ring_pairs(np.arange(count), 1), count)
     drive, probe = np.divmod(np.arange(currents.shape[1] * count), count)
     on_dead = (currents[list(rig.dead)][:, drive] ** 2 + probes[list(rig.dead)][:, probe] ** 2).any(axis=0)
     outer = OuterBoundary(frame.inward(rig.outer))
@@ -37,11 +38,11 @@ def simulate_rig(case: Case) -> ElectrodeData:
     centres, widths = rig.centres / frame.radius, rig.widths / frame.radius
     mesh = ElectrodeMesh(outer, centres, widths, outer.length / case.data.nodes, _EDGES_PER_ELECTRODE)
 
-    with contextlib.closing(ElectrodeModel(count)) as model:
+    with contextlib.closing(model_of(rig, frame)) as model:
 
         def record(holes: tuple[InnerBoundary, ...], conductivity: float, stream: int) -> Recording:
-            admittance = conductivity * model.states(mesh, holes, impedances * conductivity / frame.radius).admittance
-            voltages = resistance(admittance, bool(holes)) @ currents
+            states = model.states(mesh, holes, impedances * conductivity / frame.radius)
+            voltages = states.resistance @ currents / conductivity
             readings = perturbed(probes.T @ (gains[:, None] * (voltages - voltages.mean(axis=0))), case.noise, stream)
             return Recording(currents, probes, drive, probe, np.where(on_dead, np.nan, readings.T.ravel()))
 
@@ -57,17 +58,8 @@ def _true_hole(truth: Truth, nodes: int, frame: Frame) -> InnerBoundary:
     return InnerBoundary(frame.inward(mesh_polygon(truth.at, t)), alpha, curvature=np.empty(0))
 
 
-def _pairs(electrodes: np.ndarray, apart: int) -> np.ndarray:
-    return np.column_stack([electrodes, np.roll(electrodes, -apart)])
-
-
 def _currents(faults: SimulatedElectrodes, rig: Rig, live: np.ndarray) -> Floats:
     count = len(rig.centres)
     if faults.drive != "trigonometric":
-        return faults.current * pair_patterns(_pairs(np.arange(count), 1 + (faults.skip or 0)), count)
-    # Each pattern uses every electrode, so a dead one would spoil them all: they run over the live ones.
-    angles = 2 * np.pi * np.arange(len(live)) / len(live)
-    waves = [wave(mode * angles) for mode in range(1, len(live)) for wave in (np.cos, np.sin)][: len(live) - 1]
-    currents = np.zeros((count, len(waves)))
-    currents[live] = np.round(np.transpose(waves), 12)
-    return faults.current * balanced(currents)
+        return faults.current * pair_patterns(ring_pairs(np.arange(count), 1 + (faults.skip or 0)), count)
+    return faults.current * trigonometric(live, count)

@@ -32,6 +32,7 @@ Cost = Annotated[
 ]
 StartRadius = Annotated[float | None, Parameter(help="The radius of the first guess, in the data's unit.")]
 Holes = Annotated[int | None, Parameter(help="Fix the number of holes. By default, Gauss-Newton finds it.")]
+Variable = Annotated[str | None, Parameter(help="The readings' variable in a .mat or .npz file.", metavar="NAME")]
 Workers = Annotated[int | None, Parameter(help="The number of runs at once. By default, one for each core.")]
 Scheduler = Annotated[str | None, Parameter(help="The address of a Dask scheduler to run on.", metavar="ADDRESS")]
 ConductivityTolerance = Annotated[

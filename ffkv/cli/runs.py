@@ -87,6 +87,17 @@ def invert(
     reference: Annotated[
         o.Place | None, Parameter(help="The same rig's readings without a hole.", metavar="FILE")
     ] = None,
+    variable: o.Variable = None,
+    frames: Annotated[
+        str | None, Parameter(help="The frame to invert, or those to average, as in 3 or 1-10,15.")
+    ] = None,
+    reference_variable: Annotated[
+        str | None, Parameter(help="The reference's variable; without --reference, in FILE itself.", metavar="NAME")
+    ] = None,
+    reference_frames: Annotated[
+        str | None, Parameter(help="The reference's frames; without --reference, in FILE itself.", metavar="FRAMES")
+    ] = None,
+    track: Annotated[bool, Parameter(help="Invert each frame, into a table of every object's track.")] = False,
     baseline: Annotated[
         o.Place | None, Parameter(help="An earlier recording of the same body, bore and all.", metavar="FILE")
     ] = None,
@@ -126,6 +137,11 @@ def invert(
             surface=surface,
             electrodes=electrodes,
             reference=reference,
+            variable=variable,
+            frames=frames,
+            reference_variable=reference_variable,
+            reference_frames=reference_frames,
+            track=track,
             baseline=baseline,
             wall=wall,
             conductivity=conductivity,
@@ -139,6 +155,20 @@ def invert(
             callback=meter,
         )
     show_result(result)
+
+
+def inspect(
+    file: Annotated[o.Place, Parameter(help="Electrode readings in any form, or a table of voltages and fluxes.")],
+    /,
+    *,
+    electrodes: Annotated[str | None, Parameter(help="The rig's layout, if you have one.", metavar="LAYOUT")] = None,
+    variable: o.Variable = None,
+) -> None:
+    """Say what a file holds: its form, electrodes, frames, protocol and reciprocity error."""
+    from ffkv.data.files.inspection import inspected
+
+    for name, text in inspected(file, electrodes, variable).items():
+        print(f"{name + ':':<13}{text}")
 
 
 def monitor(

@@ -1,6 +1,7 @@
 """An electrode rig and what it records."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,10 @@ class Rig:
     contact_impedance: Floats | None = None  # (electrodes,) voltage × length per current
     dead: tuple[int, ...] = ()  # counted from 0
     length_unit: str = ""
+    # With a height the body is a prism, its conductivity the bulk one, and a contact impedance is for an area.
+    height: float | None = None
+    electrode_height: float | None = None
+    electrode_level: float | None = None  # of their middles, over the bottom; without one, at mid-height
 
 
 @storable
@@ -49,6 +54,8 @@ class ElectrodeData:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     baseline_wall: float | None = None  # if given, `reference` is a baseline: the body with an even wall this thick
+    acquisition: tuple[tuple[str, Any], ...] = ()  # what the reader found out, for the summary
+    repeat_noise: float | None = None  # the deviation of a median reading, as repeated frames show it
 
     voltage_unit = ""
     pairs = None

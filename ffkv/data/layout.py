@@ -14,11 +14,13 @@ from ffkv.base.errors import InputError
 from ffkv.base.schema import CurveFormula, Points, Positive, Real, Section, validate
 from ffkv.base.toml import read_toml
 from ffkv.data.electrodes import Rig
+from ffkv.data.protocol import Protocol
 from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.curve import check_one_form, even_parameters
 
 OUTLINE_POINTS = 256
 FEWEST_ELECTRODES = 4
+_OFF_THE_BOUNDARY = 0.01  # of its length
 
 
 def as_list(value: Any) -> Any:
@@ -28,6 +30,7 @@ def as_list(value: Any) -> Any:
 Unit = Annotated[str, Field(max_length=20), AfterValidator(units.symbol)]
 Places = Annotated[tuple[Real, ...], Field(min_length=FEWEST_ELECTRODES, max_length=limits.ELECTRODES)]
 OneOrEach = Annotated[tuple[Positive, ...], BeforeValidator(as_list)]
+Height = Annotated[Positive, BeforeValidator(lambda value: limits.MAGNITUDE if value == np.inf else value)]
 
 
 class Outline(Section):
@@ -38,6 +41,7 @@ class Outline(Section):
     x: CurveFormula | None = None
     y: CurveFormula | None = None
     points: Points | None = None
+    height: Height | None = None
 
     @model_validator(mode="after")
     def _gives_one_curve(self) -> Self:
@@ -72,6 +76,9 @@ class Electrodes(Section):
     direction: Literal["anticlockwise", "counterclockwise", "clockwise"] | None = None
     angles: Places | None = None
     arcs: Places | None = None
+    positions: Annotated[Points, Field(min_length=FEWEST_ELECTRODES, max_length=limits.ELECTRODES)] | None = None
+    height: Positive | None = None
+    level: Positive | None = None
     width: OneOrEach | None = None
     width_angle: OneOrEach | None = None
     conductivity: Positive | None = None
@@ -80,7 +87,7 @@ class Electrodes(Section):
 
     @property
     def number(self) -> int:
-        return len(self.angles or self.arcs or ()) or self.count or 0
+        return len(self.angles or self.arcs or self.positions or ()) or self.count or 0
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -89,6 +96,8 @@ class Electrodes(Section):
 
         for keys in (
             ("angles", "arcs"),
+            ("angles", "positions"),
+            ("arcs", "positions"),
             ("first_angle", "first_arc"),
             ("spacing", "spacing_angle"),
             ("width", "width_angle"),
@@ -96,10 +105,12 @@ class Electrodes(Section):
             if len(given(*keys)) > 1:
                 raise ValueError(f"give {keys[0]} or {keys[1]}, not both")
         even = given("first_angle", "first_arc", "spacing", "spacing_angle", "direction")
-        if (listed := given("angles", "arcs")) and even:
+        if (listed := given("angles", "arcs", "positions")) and even:
             raise ValueError(f"{listed[0]} places every electrode, so leave out {even[0]}")
         if not self.number:
-            raise ValueError("give count for evenly spaced electrodes, or each one's place as angles or arcs")
+            raise ValueError(
+                "give count for evenly spaced electrodes, or each one's place as angles, arcs or positions"
+            )
         if self.count not in (None, self.number):
             raise ValueError(f"count is {self.count}, but {listed[0]} has {self.number} entries")
         if not given("width", "width_angle"):
@@ -117,6 +128,23 @@ class Layout(Section):
     unit: Unit = ""
     outer: Outline
     electrodes: Electrodes
+    protocol: Protocol | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _positions_may_outline_the_body(cls, values: Any) -> Any:
+        match values:
+            case {"electrodes": {"x": list(x), "y": list(y), **rest}} if "positions" not in rest:
+                if len(x) != len(y):
+                    raise ValueError(f"electrodes: x has {len(x)} entries, and y has {len(y)}")
+                values = values | {
+                    "electrodes": rest | {"positions": [list(point) for point in zip(x, y, strict=True)]}
+                }
+        match values:
+            case {"electrodes": {"positions": list(positions)}} if isinstance(outer := values.get("outer", {}), dict):
+                if not outer.keys() - {"height"}:
+                    return values | {"outer": outer | {"points": _in_order(positions)}}
+        return values
 
     @model_validator(mode="after")
     def _electrodes_fit(self) -> Self:
@@ -124,16 +152,42 @@ class Layout(Section):
         return self
 
     def rig(self) -> Rig:
-        return build_rig(self.electrodes, self.outer.polygon(), self.unit)
+        return build_rig(self.electrodes, self.outer.polygon(), self.unit, self.outer.height)
 
 
 def read_layout(path: Path) -> Rig:
     return validate(Layout, read_toml(path), str(path)).rig()
 
 
-def build_rig(electrodes: Electrodes, outer: Floats, unit: str = "") -> Rig:
+def _in_order(positions: list[Any]) -> list[Any]:
+    """Round the boundary. What is wrong with them is left to the validation."""
+    try:
+        points = np.array(positions, dtype=float).reshape(len(positions), 2)
+    except (TypeError, ValueError):
+        return positions
+    if not FEWEST_ELECTRODES <= len(points) <= limits.ELECTRODES or not (np.abs(points) < limits.MAGNITUDE).all():
+        return positions
+    if polygons.is_simple(points):
+        return positions
+    return points[np.argsort(np.angle((points - points.mean(axis=0)) @ [1, 1j]))].tolist()
+
+
+def _check_heights(electrodes: Electrodes, height: float | None, ruler: "_Ruler") -> None:
+    if (height is None) != (electrodes.height is None) or (electrodes.level and height is None):
+        raise InputError("outer.height and electrodes.height go together; the body's may be inf")
+    if height is None or electrodes.height is None:
+        return
+    if electrodes.height < 1e-4 * ruler.length:
+        raise InputError("electrodes.height is too small; is it in the same unit as the boundary?")
+    level = electrodes.level or height / 2
+    if electrodes.height / 2 > min(level, height - level) * (1 + 1e-9):
+        raise InputError("electrodes.height and electrodes.level put the electrodes past an end of the body")
+
+
+def build_rig(electrodes: Electrodes, outer: Floats, unit: str = "", height: float | None = None) -> Rig:
     """The rig on the anticlockwise points `outer`."""
     ruler = _Ruler(outer)
+    _check_heights(electrodes, height, ruler)
     count, centres = electrodes.number, _centres(electrodes, ruler)
     if electrodes.width_angle is None:
         widths = np.resize(np.array(electrodes.width), count)
@@ -153,7 +207,18 @@ def build_rig(electrodes: Electrodes, outer: Floats, unit: str = "") -> Rig:
             f"length, {ruler.length:.6g} {unit}".rstrip()
         )
     impedances = None if electrodes.contact_impedance is None else np.resize(electrodes.contact_impedance, count)
-    return Rig(outer, centres, widths, electrodes.conductivity, impedances, dead_indices(electrodes.dead, count), unit)
+    return Rig(
+        outer,
+        centres,
+        widths,
+        electrodes.conductivity,
+        impedances,
+        dead_indices(electrodes.dead, count),
+        unit,
+        height,
+        electrodes.height,
+        electrodes.level,
+    )
 
 
 def with_dead(rig: Rig, numbers: Sequence[int]) -> Rig:
@@ -189,6 +254,13 @@ class _Ruler:
         x, y = (self._boundary.at(arcs) - self._centroid).T
         return np.degrees(np.arctan2(y, x))
 
+    def nearest(self, points: Floats) -> Floats:
+        gaps, along = polygons.project(points, self._points)
+        if gaps.max() > _OFF_THE_BOUNDARY * self.length:
+            raise InputError(f"electrodes: position {gaps.argmax() + 1} lies {gaps.max():.3g} off the outer boundary")
+        known = np.append(self._arcs, self._arcs[0] + self.length)
+        return np.interp(along, polygons.arc_lengths(self._points), known) % self.length
+
     def arcs(self, angles: Floats) -> Floats:
         known, steps = self.angles(self._arcs), np.diff(self._arcs, append=self._arcs[0] + self.length)
         found = []
@@ -208,6 +280,8 @@ class _Ruler:
 def _centres(electrodes: Electrodes, ruler: _Ruler) -> Floats:
     if electrodes.angles is not None:
         return ruler.arcs(np.array(electrodes.angles))
+    if electrodes.positions is not None:
+        return ruler.nearest(np.array(electrodes.positions))
     if electrodes.arcs is not None:
         return np.array(electrodes.arcs) % ruler.length
     steps = np.arange(electrodes.number) * (-1 if electrodes.direction == "clockwise" else 1)

@@ -26,6 +26,19 @@ def pair_patterns(pairs: Ints, electrodes: int) -> Floats:
     return np.eye(electrodes)[:, pairs[:, 0]] - np.eye(electrodes)[:, pairs[:, 1]]
 
 
+def ring_pairs(electrodes: Ints, apart: int) -> Ints:
+    return np.column_stack([electrodes, np.roll(electrodes, -apart)])
+
+
+def trigonometric(live: Ints, count: int) -> Floats:
+    """cos θ, sin θ, cos 2θ, … Each uses every electrode, so a dead one would spoil them all: they run over the `live`."""
+    angles = 2 * np.pi * np.arange(len(live)) / len(live)
+    waves = [wave(mode * angles) for mode in range(1, len(live)) for wave in (np.cos, np.sin)][: len(live) - 1]
+    currents = np.zeros((count, len(waves)))
+    currents[live] = np.round(np.transpose(waves), 12)
+    return balanced(currents)
+
+
 def from_potentials(currents: Floats, potentials: Floats, dead: tuple[int, ...]) -> Recording:
     """Potentials, shaped like `currents` and against any ground, as differences between neighbours in number.
 
@@ -76,6 +89,15 @@ def agreement_with_a_disc(rig: Rig, recording: Recording) -> float:
     expected = recording.predicted(even_disc(rig))
     known = ~np.isnan(recording.voltages)
     return float(expected[known] @ np.sign(recording.voltages[known]) / (np.abs(expected[known]).sum() or 1))
+
+
+def twins(recording: Recording, judged: Bools) -> tuple[Ints, Ints, Floats]:
+    """Pairs of `judged` readings that reciprocity makes alike in every body, and the first over the second."""
+    random = np.random.default_rng(0).normal(size=(2, *2 * [len(recording.currents)]))
+    one, other = (recording.predicted(each + each.T)[judged] for each in random)
+    order = np.argsort(one / other)  # twins have the same ratio in any two bodies
+    found = np.flatnonzero(np.isclose(np.diff((one / other)[order]), 0, atol=1e-9))
+    return order[found], order[found + 1], other[order[found]] / other[order[found + 1]]
 
 
 def _match(wanted: Floats, known: Floats) -> tuple[list[int], list[float]]:

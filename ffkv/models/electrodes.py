@@ -80,8 +80,9 @@ class ElectrodeStates:
 class ElectrodeModel(ResponseModel):
     """State l, which is also partner l, has unit voltage on electrode l and none on the others."""
 
-    def __init__(self, electrodes: int) -> None:
-        super().__init__("electrode_worker.edp.j2", electrodes=electrodes)
+    def __init__(self, electrodes: int, wavenumber: float = 0.0) -> None:
+        """With a `wavenumber`, it is one term of a prism's."""
+        super().__init__("electrode_worker.edp.j2", electrodes=electrodes, wavenumber=wavenumber)
 
     def states(self, mesh: ElectrodeMesh, holes: tuple[InnerBoundary, ...], impedances: Floats) -> ElectrodeStates:
         body = Body(mesh.request, holes, (1 / impedances, mesh.guides_clear_of(holes)))

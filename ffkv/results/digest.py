@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ffkv.base.text import counted
 from ffkv.problems.findings import named
 from ffkv.results import wall_digest
 from ffkv.results.units import rounded, with_interval
@@ -47,6 +48,22 @@ def details(summary: Mapping[str, Any]) -> Iterator[str]:
                 yield f"{name.title()}: {value} ± {reach} {its_unit}".rstrip() + " (95%)."
 
 
+def acquisition(summary: Mapping[str, Any]) -> str:
+    """What the reader had to find out, as a phrase; empty for a plain table."""
+    found, parts = summary.get("acquisition") or {}, []
+    if protocol := found.get("protocol"):
+        driven = "with" if protocol["driven"] else "without"
+        parts.append(
+            f"frames of {protocol['readings']} numbers ({protocol['drive']} drive, {protocol['measure']} readings in "
+            f"{protocol['order']} order {driven} the driven electrodes', {protocol['signs']})"
+        )
+    if found.get("phase") is not None:
+        parts.append(f"complex values with a phase of {found['phase']:.1f}°")
+    if found.get("averaged", 1) > 1:
+        parts.append(f"the mean of {found['averaged']} frames")
+    return "; ".join(parts)
+
+
 def hole_rows(summary: Mapping[str, Any]) -> list[dict[str, str]]:
     """The rounded facts of each of several holes."""
     entries, unit, rows = summary.get("holes") or [], wall_digest.unit(summary), []
@@ -84,7 +101,14 @@ def _of_a_wall(summary: Mapping[str, Any]) -> list[str]:
 
 def _of_holes(summary: Mapping[str, Any]) -> list[str]:
     unit, verdict, lines = wall_digest.unit(summary), summary.get("verdict"), []
-    if summary.get("initial_cost") is not None and summary.get("cost") is not None:
+    if how := acquisition(summary):
+        lines.append(f"Read as {how}.")
+    if track := summary.get("track"):
+        objects = counted(track["objects"], "object")
+        lines.append(
+            f"The table track follows {objects} through {counted(track['frames'], 'frame')}. In frame {track['shown']}:"
+        )
+    elif summary.get("initial_cost") is not None and summary.get("cost") is not None:
         lines.append(f"Cost: {summary['initial_cost']:.3g} at the start, {summary['cost']:.3g} at the end.")
     if summary.get("hole_found") is False and verdict != "unexplained":
         lines.append("The data show no hole.")

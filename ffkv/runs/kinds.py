@@ -25,15 +25,18 @@ from ffkv.data.electrodes import ElectrodeData
 from ffkv.data.files import writing
 from ffkv.data.files.measurements import read_measurements
 from ffkv.data.files.pin_readings import is_pin_layout, read_pin_data, read_pin_layout
-from ffkv.data.files.readings import read_electrode_data
+from ffkv.data.files.readings import WHOLE, Selection, read_series
 from ffkv.data.files.solids import read_solid, spans_a_surface
 from ffkv.data.files.table import TableSource
 from ffkv.data.files.thermal import Thermal
+from ffkv.data.files.unified import is_unified
+from ffkv.data.frames import FrameSeries
 from ffkv.data.measurements import Measurements
 from ffkv.data.pins import PinData
 from ffkv.data.solid import SolidData
 from ffkv.methods.base import Method, Outcome
 from ffkv.methods.gauss_newton.method import GaussNewton
+from ffkv.methods.gauss_newton.track import TrackMethod
 from ffkv.problems.electrodes.experiment import ElectrodeExperiment
 from ffkv.problems.flux.experiment import FluxExperiment
 from ffkv.results.heat import in_thermal_terms
@@ -56,11 +59,14 @@ class Sources:
     conductivity: float | None = None
     ambient: float | None = None
     surface: Path | None = None
+    selection: Selection = WHOLE
 
     @property
     def has_options(self) -> bool:
         given = self.electrodes, self.reference, self.baseline, self.wall, self.conductivity, self.ambient, self.surface
-        return self.flip_flux or bool(self.dead) or any(option is not None for option in given)
+        return (
+            self.flip_flux or bool(self.dead) or self.selection != WHOLE or any(option is not None for option in given)
+        )
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,7 @@ class Kind(Generic[D]):
     reads: Callable[[Sources], bool]
     read: Callable[[Sources], tuple[D, dict[str, Any]]]  # with what the summary says of the sources
     simulates: Callable[[Any], bool]
-    simulate: Callable[[Any], D]
+    simulate: Callable[[Any], Data]
     gauss_newton: Callable[[D, Settings], Method]
     table: Callable[[D], pd.DataFrame]
     errors: Callable[[Outcome, pd.DataFrame], dict[str, Any]]  # against a case's truth
@@ -84,7 +90,13 @@ def file_name(source: TableSource | None) -> str | None:
     return None if source is None or isinstance(source, pd.DataFrame) else Path(source).name
 
 
+def _check_one_recording(sources: Sources) -> None:
+    if sources.selection != WHOLE:
+        raise InputError("--frames, --track and --variable belong to the readings of a ring of electrodes")
+
+
 def _check_for_pairs(sources: Sources) -> None:
+    _check_one_recording(sources)
     if sources.reference is not None or sources.dead:
         raise InputError("--reference and --dead belong to electrode readings, so they need --electrodes")
     if sources.baseline is not None or sources.wall is not None:
@@ -120,8 +132,16 @@ def _check_for_electrodes(sources: Sources) -> None:
         raise InputError("--conductivity and --ambient are for heat; a rig's conductivity belongs in its layout")
 
 
+def _holds_readings(sources: Sources) -> bool:
+    return sources.electrodes is not None or is_unified(sources.file)
+
+
 def _read_electrodes(sources: Sources) -> tuple[ElectrodeData, dict[str, Any]]:
-    assert sources.electrodes is not None
+    series, source = _read_frames(sources)
+    return series.first, source
+
+
+def _read_frames(sources: Sources) -> tuple[FrameSeries, dict[str, Any]]:
     _check_for_electrodes(sources)
     if sources.baseline is not None and sources.reference is not None:
         raise InputError("give --reference, of the body without a hole, or --baseline, of the body with it; not both")
@@ -130,16 +150,17 @@ def _read_electrodes(sources: Sources) -> tuple[ElectrodeData, dict[str, Any]]:
     if sources.wall is not None and not (isinstance(sources.wall, Real) and 0 < sources.wall < limits.MAGNITUDE):
         raise InputError(f"--wall must be a positive number, in the layout's unit, not {quoted(sources.wall)}")
     earlier = sources.reference if sources.baseline is None else sources.baseline
-    data = read_electrode_data(
-        sources.file, sources.electrodes, earlier, sources.dead, sources.wall and float(sources.wall)
-    )
+    wall = sources.wall and float(sources.wall)
+    data = read_series(sources.file, sources.electrodes, earlier, sources.dead, wall, sources.selection)
     named = {name: file_name(getattr(sources, name)) for name in ("electrodes", "reference", "baseline")}
-    return data, named | {"dead": list(sources.dead), "wall": sources.wall}
+    chosen = {key: str(value) for key, value in vars(sources.selection).items() if value is not None and key != "track"}
+    return data, named | {"dead": list(sources.dead), "wall": sources.wall} | chosen
 
 
 def _read_pins(sources: Sources) -> tuple[PinData, dict[str, Any]]:
     assert sources.electrodes is not None
     rig = read_pin_layout(Path(sources.electrodes), sources.dead)
+    _check_one_recording(sources)
     _check_for_electrodes(sources)
     if sources.baseline is not None and sources.reference is not None:
         raise InputError("a pipe or plate has one earlier recording: give it as --baseline, without --reference")
@@ -182,7 +203,7 @@ KINDS: tuple[Kind[Any], ...] = (
         name="a solid's voltages and fluxes",
         value=SolidData,
         methods=("gauss-newton", "paper"),
-        reads=lambda sources: sources.electrodes is None and spans_a_surface(sources.file),
+        reads=lambda sources: not _holds_readings(sources) and spans_a_surface(sources.file),
         read=_read_solid,
         simulates=lambda case: isinstance(case, SolidCase),
         simulate=simulate_solid,
@@ -191,10 +212,22 @@ KINDS: tuple[Kind[Any], ...] = (
         errors=scores.of_a_cavity,
     ),
     Kind(
+        name="a series of frames",
+        value=FrameSeries,
+        methods=("gauss-newton",),
+        reads=lambda sources: _holds_readings(sources) and sources.selection.track,
+        read=_read_frames,
+        simulates=lambda case: False,
+        simulate=simulate_rig,
+        gauss_newton=TrackMethod,
+        table=lambda series: writing.reading_table(series.first),
+        errors=scores.of_holes,
+    ),
+    Kind(
         name="electrode readings",
         value=ElectrodeData,
         methods=("gauss-newton",),
-        reads=lambda sources: sources.electrodes is not None,
+        reads=_holds_readings,
         read=_read_electrodes,
         simulates=lambda case: case.electrodes is not None,
         simulate=simulate_rig,

@@ -29,16 +29,30 @@ def is_version_4(raw: bytes) -> bool:
     return any(kind < 2000 and imaginary < 2 and 0 < name < _NAME_BYTES for kind, _, _, imaginary, name in heads)
 
 
-def extract(raw: bytes, is_wanted: Callable[[str], bool], path: Path) -> tuple[list[str], bytes]:
-    """The names in a file of version 5 to 7, and a file of just the wanted matrices. Damage raises other errors."""
-    order = _byte_order(raw, path)
-    names, kept = [], [raw[:_HEADER_BYTES]]
+def shapes(raw: bytes, path: Path) -> dict[str, tuple[int, ...] | None]:
+    """Of each variable in a file of version 5 to 7, if it holds numbers. Damage raises other errors."""
+    order, found = _byte_order(raw, path), dict[str, tuple[int, ...] | None]()
+    extract(raw, lambda _: False, path)  # which tests the checksums
+    for code, content in _elements(raw, order):
+        head = _head(code, content)
+        kind, name = _kind_and_name(head, order)
+        if name:  # the objects' own data have none
+            sizes = head[next(_parts(head, order))[1]]
+            found[name] = struct.unpack(f"{order}{len(sizes) // 4}i", sizes) if kind in _NUMERIC_KINDS else None
+    return found
+
+
+def _head(code: int, content: bytes) -> bytes:
+    return zlib.decompressobj().decompress(content, _NAME_BYTES)[8:] if code == _COMPRESSED else content
+
+
+def extract(raw: bytes, is_wanted: Callable[[str], bool], path: Path) -> bytes:
+    """A file of just the wanted matrices."""
+    order, kept = _byte_order(raw, path), [raw[:_HEADER_BYTES]]
     room = spare = limits.MATRIX_BYTES
     for code, content in _elements(raw, order):
         packed = code == _COMPRESSED
-        head = zlib.decompressobj().decompress(content, _NAME_BYTES)[8:] if packed else content
-        kind, name = _kind_and_name(head, order)
-        names += [name] if name else []  # the objects' own data have none
+        kind, name = _kind_and_name(_head(code, content), order)
         if not is_wanted(name):
             if packed and spare > 0:  # its checksum shows whether that name can be believed
                 spare -= len(_unpacked(content, spare))
@@ -50,7 +64,7 @@ def extract(raw: bytes, is_wanted: Callable[[str], bool], path: Path) -> tuple[l
             raise InputError(f"{path}: it is too large unpacked; the limit is {limits.MATRIX_BYTES / 1e6:g} MB")
         _check_parts(variable, order)
         kept += [struct.pack(f"{order}II", _MATRIX, len(variable)), variable]
-    return names, b"".join(kept)
+    return b"".join(kept)
 
 
 def _byte_order(raw: bytes, path: Path) -> str:

@@ -1,22 +1,26 @@
-"""Electrode readings as matrices of patterns, in a MATLAB or NumPy file."""
+"""Electrode readings in a MATLAB or NumPy file: with matrices of their patterns, or as bare frames."""
 
 import io
 import math
 import warnings
 import zipfile
 from pathlib import Path
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
 from ffkv.base import limits
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
-from ffkv.base.text import read_bytes
-from ffkv.data import patterns
-from ffkv.data.electrodes import Recording, Rig
+from ffkv.base.text import quoted, read_bytes
+from ffkv.data import frames, patterns
+from ffkv.data.bare import Bare
+from ffkv.data.electrodes import Recording
 from ffkv.data.files import matlab
+from ffkv.data.files.bare_numbers import as_bare
+from ffkv.data.frames import Frames
 
-SUFFIXES = (".mat", ".npz")
+SUFFIXES = (".mat", ".npz", ".npy")
 
 # The later spellings are those of the Kuopio Tomography Challenge, and of the KIT4 archive.
 _SPELLINGS = {
@@ -25,33 +29,67 @@ _SPELLINGS = {
     "voltages": ("Uel", "Uelref"),
 }
 _ROLES = {name.lower(): role for role, others in _SPELLINGS.items() for name in (role, *others)}
-_MOST_ENTRIES = limits.ELECTRODES * limits.PATTERNS
+Shapes = dict[str, tuple[int, ...] | None]  # of each variable that holds numbers
 
 
-def read_matrices(path: Path, rig: Rig, inj_unit: float = 1.0) -> Recording:
+class Variable(NamedTuple):
+    name: str | None = None
+    option: str = "--variable"
+    other: str | None = None  # that is taken for the other file
+
+
+ANY = Variable()
+
+
+def read_matrices(
+    path: Path, count: int | None, dead: tuple[int, ...] = (), inj_unit: float = 1.0, variable: Variable = ANY
+) -> Frames | Bare:
     """`inj_unit` is in amperes, and holds for currents under the challenge's names alone."""
-    found, count = _load(path), len(rig.centres)
+    found = _load(path, variable)
+    name, values = found["voltages"]
+    if "currents" not in found:
+        return as_bare(
+            f"{path}, variable {name}" if path.suffix.lower() != ".npy" else str(path),
+            "bare numbers in a matrix",
+            values,
+        )
+    count = count or len(np.atleast_2d(found["currents"][1]))
     currents = _patterns(path, *found["currents"], count)
     probes = _patterns(path, *found["probes"], count) if "probes" in found else np.eye(count)
-    name, voltages = found["voltages"]
     drives, readings = currents.shape[1], probes.shape[1]
     if drives * readings > limits.READINGS:
         raise InputError(f"{path}: there are {drives * readings:,} readings; the limit is {limits.READINGS:,}")
-    if voltages.shape != (readings, drives):
-        if voltages.shape != (drives, readings) and voltages.squeeze().shape != (drives * readings,):
-            raise InputError(
-                f"{path}: {name} has the shape {voltages.shape}, but {readings} readings of each of {drives} drives "
-                f"need ({readings}, {drives}), or one column of {drives * readings}"
-            )
-        voltages = voltages.reshape(drives, readings).T
-    if (np.abs(voltages) > limits.MAGNITUDE).any():
+    if (np.abs(values) > limits.MAGNITUDE).any():
         raise InputError(f"{path}: {name} holds an infinite or absurdly large value; mark missing readings with NaN")
+    values, phase = frames.in_phase(_by_frame(path, name, values, drives, readings))
+    frames.check_count(str(path), len(values))
     currents = _balanced(path, found["currents"][0], currents)
     currents = currents * (1 if found["currents"][0].lower() == "currents" else inj_unit)
     if np.array_equal(probes, np.eye(count)):
-        return patterns.from_potentials(currents, voltages, rig.dead)
-    drive, probe = np.divmod(np.arange(voltages.size), readings)
-    return Recording(currents, _balanced(path, found["probes"][0], probes), drive, probe, voltages.T.ravel())
+        recordings = [patterns.from_potentials(currents, each.T, dead) for each in values]
+    else:
+        probes, (drive, probe) = (
+            _balanced(path, found["probes"][0], probes),
+            np.divmod(np.arange(drives * readings), readings),
+        )
+        recordings = [Recording(currents, probes, drive, probe, each.ravel()) for each in values]
+    return Frames.of(str(path), "matrices of patterns", recordings, phase=phase)
+
+
+def _by_frame(path: Path, name: str, values: np.ndarray, drives: int, readings: int) -> np.ndarray:
+    """(frame, drive, reading)"""
+    shape, size = values.shape, drives * readings
+    if shape[:2] == (readings, drives) and values.ndim <= 3:
+        return np.atleast_3d(values).T
+    if shape[-2:] == (readings, drives) and values.ndim == 3:
+        return values.mT
+    if shape[-2:] == (drives, readings) or (values.squeeze().ndim <= 2 and size in shape):
+        flat = values.squeeze()
+        return (flat.T if len(flat) == size else flat).reshape(-1, drives, readings)
+    raise InputError(
+        f"{path}: {name} has the shape {shape}, but {readings} readings of each of {drives} drives "
+        f"need ({readings}, {drives}), or one column of {size} for each frame"
+    )
 
 
 def _patterns(path: Path, name: str, matrix: Floats, count: int) -> Floats:
@@ -76,64 +114,109 @@ def _balanced(path: Path, name: str, matrix: Floats) -> Floats:
     return patterns.balanced(matrix)
 
 
-def _load(path: Path) -> dict[str, tuple[str, Floats]]:
+def _load(path: Path, variable: Variable) -> dict[str, tuple[str, np.ndarray]]:
     """Each role's variable, with its name in the file."""
     raw = read_bytes(path, limits.MATRIX_BYTES)
+    if raw.startswith(b"\x93NUMPY"):
+        with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+            archive.writestr("voltages.npy", raw)
+        raw = packed.getvalue()
     try:
         with warnings.catch_warnings(action="ignore"):
-            names, arrays = _load_npz(raw, path) if raw.startswith(b"PK") else _load_mat(raw, path)
+            shapes = _npz_shapes(raw) if raw.startswith(b"PK") else _mat_shapes(raw, path)
+            roles = _roles(path, shapes, variable)
+            arrays = (_load_npz if raw.startswith(b"PK") else _load_mat)(raw, path, list(roles.values()))
     except InputError:
         raise
     except Exception as error:  # scipy and numpy report damage by a dozen kinds of exception
         raise InputError(f"{path}: the file is damaged, or is no .mat or .npz file ({str(error)[:100]})") from None
-    found: dict[str, tuple[str, Floats]] = {}
-    for name, array in arrays.items():
-        if (role := _ROLES[name.lower()]) in found:
-            raise InputError(f"{path}: {found[role][0]} and {name} both give the {role}; keep one recording in a file")
-        if array.dtype.kind not in "iuf":
-            raise InputError(f"{path}: {name} must hold real numbers, not {array.dtype.name}")
-        found[role] = name, array.astype(float)
-    for role in ("currents", "voltages"):
-        if role not in found:
+    for role, name in roles.items():
+        if arrays[name].dtype.kind not in ("iufc" if role == "voltages" else "iuf"):
+            raise InputError(f"{path}: {name} must hold real numbers, not {arrays[name].dtype.name}")
+    return {role: (name, arrays[name] + np.float64(0)) for role, name in roles.items()}
+
+
+def _roles(path: Path, shapes: Shapes, variable: Variable) -> dict[str, str]:
+    """Without a name to go by, the readings are the one variable that is large enough."""
+    holds = ", ".join(
+        f"{name} ({' × '.join(map(str, shape))})" if shape else name for name, shape in list(shapes.items())[:30]
+    )
+    if variable.name is not None and variable.name not in shapes:
+        raise InputError(f"{path}: it has no variable {quoted(variable.name)}. It holds {holds or 'nothing'}")
+    roles = {} if variable.name is None else {"voltages": variable.name}
+    for name in shapes.keys() - {variable.name, variable.other}:
+        if (role := _ROLES.get(name.lower())) and not (role == "voltages" and variable.name):
+            if role in roles:
+                both = " and ".join(sorted([roles[role], name], key=list(shapes).index))
+                raise InputError(
+                    f"{path}: {both} both give the {role}; keep one recording in a file, or name one with {variable.option}"
+                )
+            roles[role] = name
+    if "voltages" not in roles:
+        free = [
+            name
+            for name, shape in shapes.items()
+            if name not in (*roles.values(), variable.other) and shape and math.prod(shape) >= limits.FEWEST_READINGS
+        ]
+        if len(free) != 1:
             raise InputError(
-                f"{path}: this is no recording: it has no variable {role} or {_SPELLINGS[role][0]}, "
-                f"only {', '.join(names[:10]) or 'nothing'}"
+                f"{path}: it has no variable voltages or Uel, so name the readings' with {variable.option}. It holds {holds or 'nothing'}"
             )
-    return found
+        roles["voltages"] = free[0]
+    return roles
 
 
 def _check_shape(path: Path, name: str, shape: tuple[int, ...]) -> None:
-    if math.prod(shape) > _MOST_ENTRIES:
-        raise InputError(f"{path}: {name} has {math.prod(shape):,} entries; the limit is {_MOST_ENTRIES:,}")
+    if math.prod(shape) > limits.FRAME_NUMBERS:
+        raise InputError(f"{path}: {name} has {math.prod(shape):,} entries; the limit is {limits.FRAME_NUMBERS:,}")
 
 
-def _load_npz(raw: bytes, path: Path) -> tuple[list[str], dict[str, Floats]]:
+def _npz_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    is_first = np.lib.format.read_magic(file) == (1, 0)
+    shape, _, kind = (np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0)(file)
+    return shape, kind
+
+
+def _npz_shapes(raw: bytes) -> Shapes:
+    archive, shapes = zipfile.ZipFile(io.BytesIO(raw)), Shapes()
+    for member in archive.namelist():
+        shape, kind = _npz_header(archive.open(member)) if member.endswith(".npy") else ((), np.dtype(object))
+        shapes[member.removesuffix(".npy")] = shape if kind.kind in "iufc" else None
+    return shapes
+
+
+def _load_npz(raw: bytes, path: Path, wanted: list[str]) -> dict[str, np.ndarray]:
     archive, arrays = zipfile.ZipFile(io.BytesIO(raw)), {}
-    names = {member.removesuffix(".npy"): member for member in archive.namelist()}
-    for name in (name for name in names if name.lower() in _ROLES):
-        with archive.open(names[name]) as file:
-            is_first = np.lib.format.read_magic(file) == (1, 0)
-            shape, _, kind = (np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0)(
-                file
-            )
-            if kind.kind not in "iuf":
+    for name in wanted:
+        with archive.open(f"{name}.npy") as file:
+            shape, kind = _npz_header(file)
+            if kind.kind not in "iufc":
                 raise InputError(f"{path}: {name} must hold real numbers, not {kind.name}")
             _check_shape(path, name, shape)
             file.seek(0)
             arrays[name] = np.lib.format.read_array(file, allow_pickle=False)
-    return list(names), arrays
+    return arrays
 
 
-def _load_mat(raw: bytes, path: Path) -> tuple[list[str], dict[str, Floats]]:
+def _is_numeric(kind: str) -> bool:
+    return kind in ("double", "single", "sparse") or "int" in kind
+
+
+def _mat_shapes(raw: bytes, path: Path) -> Shapes:
+    from scipy.io import whosmat
+
+    if not matlab.is_version_4(raw):
+        return matlab.shapes(raw, path)
+    return {name: shape if _is_numeric(kind) else None for name, shape, kind in whosmat(io.BytesIO(raw))}
+
+
+def _load_mat(raw: bytes, path: Path, wanted: list[str]) -> dict[str, np.ndarray]:
     from scipy.io import loadmat, whosmat
 
-    names = None
     if not matlab.is_version_4(raw):
-        names, raw = matlab.extract(raw, lambda name: name.lower() in _ROLES, path)
-    variables = whosmat(io.BytesIO(raw))
-    wanted = [name for name, _, _ in variables if name.lower() in _ROLES]
-    for name, shape, kind in (variable for variable in variables if variable[0] in wanted):
-        if kind not in ("double", "single", "sparse") and "int" not in kind:
+        raw = matlab.extract(raw, wanted.__contains__, path)
+    for name, shape, kind in (variable for variable in whosmat(io.BytesIO(raw)) if variable[0] in wanted):
+        if not _is_numeric(kind):
             raise InputError(f"{path}: {name} must hold real numbers, not a {kind}")
         _check_shape(path, name, shape)
     arrays = loadmat(io.BytesIO(raw), variable_names=wanted)
@@ -141,4 +224,4 @@ def _load_mat(raw: bytes, path: Path) -> tuple[list[str], dict[str, Floats]]:
         if hasattr(arrays[name], "toarray"):
             (compressed := arrays[name].tocsc()).check_format(full_check=True)
             arrays[name] = compressed.toarray()
-    return names or [name for name, _, _ in variables], {name: arrays[name] for name in wanted}
+    return {name: arrays[name] for name in wanted}

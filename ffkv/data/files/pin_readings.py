@@ -16,7 +16,8 @@ from ffkv.base.schema import validate
 from ffkv.base.toml import read_toml
 from ffkv.data.electrodes import Recording
 from ffkv.data.files import dates, reading_tables
-from ffkv.data.files.readings import aligned_with, check_voltages, source_name
+from ffkv.data.files.forms import source_name
+from ffkv.data.files.readings import aligned_with, check_voltages
 from ffkv.data.files.table import TableSource, read_table
 from ffkv.data.layout import dead_indices
 from ffkv.data.pin_layout import PinLayout, has_a_shell
@@ -82,6 +83,10 @@ def _read_recording(source: TableSource, rig: PinRig) -> tuple[Recording, str]:
     table = reading_tables.open_readings(source)
     if "date" in table.columns and len({dates.without_time(text) for text, _ in table.labelled_rows("date")}) > 1:
         raise InputError(f"{table.source}: the table holds several dates. `ffkv monitor` takes such a table")
+    if "frame" in table.columns and len({text for text, _ in table.labelled_rows("frame")}) > 1:
+        raise InputError(
+            f"{table.source}: the table holds several frames. Keep one; or drop that column, and they are pooled"
+        )
     recording = reading_tables.recording_of(table, rig.count, rig.dead, limits.PIN_READINGS)
     check_voltages(recording, source_name(source))
     return recording, reading_tables.voltage_unit(table)

@@ -1,53 +1,149 @@
 """An electrode recording with its layout and its reference."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ffkv.base import limits
 from ffkv.base.errors import InputError
-from ffkv.base.schema import did_you_mean, validate
-from ffkv.data import patterns
+from ffkv.data import bare, patterns
 from ffkv.data.electrodes import ElectrodeData, Recording, Rig
-from ffkv.data.files import matrices
-from ffkv.data.files.reading_tables import open_readings, recording_of
+from ffkv.data.files import forms, unified
+from ffkv.data.files.layouts import INJ_UNITS, layout_of
+from ffkv.data.files.matrices import Variable
 from ffkv.data.files.table import TableSource
-from ffkv.data.layout import Layout, read_layout, with_dead
+from ffkv.data.frames import Choice, Frames, FrameSeries
+from ffkv.data.layout import with_dead
 
-_INJ_UNITS = {"ktc2023": 1e-3, "kit4": 1e-3}  # their files name no unit, but 1.5 A at 1.6 V is no tank of tap water
-_KNOWN_LAYOUTS = {
-    "ktc2023": {
-        "unit": "m",
-        "outer": {"radius": 0.115},
-        "electrodes": {"count": 32, "first_angle": 90, "width_angle": 5.625},
-    },
-    "kit4": {
-        "unit": "m",
-        "outer": {"radius": 0.14},
-        "electrodes": {"count": 16, "first_angle": 90, "direction": "clockwise", "width": 0.025},
-    },
-}
+_LARGE_PHASE = 10.0  # degrees
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What to take from files that hold several recordings."""
+
+    variable: str | None = None
+    frames: Choice = None
+    reference_variable: str | None = None
+    reference_frames: Choice = None
+    track: bool = False
+
+
+WHOLE = Selection()
 
 
 def read_electrode_data(
     source: TableSource,
-    layout: str | os.PathLike[str],
+    layout: str | os.PathLike[str] | None,
     reference: TableSource | None = None,
     dead: Sequence[int] = (),
     baseline_wall: float | None = None,
+    selection: Selection = WHOLE,
 ) -> ElectrodeData:
     """`layout` is a known rig or a TOML file. `dead` adds to its dead electrodes, numbered from 1."""
-    rig = with_dead(_rig(os.fspath(layout)), dead)
-    inj_unit = _INJ_UNITS.get(os.fspath(layout).lower(), 1.0)
-    recording = _read_recording(source, rig, inj_unit)
-    notes = doubts = _check_unused(rig, recording)
-    if reference is None:
-        return ElectrodeData(rig, recording, notes=notes, doubts=doubts)
-    names = source_name(reference), source_name(source)
-    empty, lacks = aligned_with(_read_recording(reference, rig, inj_unit), recording, "reference", *names)
-    return ElectrodeData(rig, recording, empty, notes + lacks, doubts, baseline_wall)
+    return read_series(source, layout, reference, dead, baseline_wall, selection).first
+
+
+def read_series(
+    source: TableSource,
+    layout: str | os.PathLike[str] | None,
+    reference: TableSource | None,
+    dead: Sequence[int],
+    baseline_wall: float | None,
+    selection: Selection,
+) -> FrameSeries:
+    """Its `first` is the mean of the chosen frames, unless they are to be tracked."""
+    is_within = reference is None and not (selection.reference_variable is None and selection.reference_frames is None)
+    rig, own, earlier = _files(
+        source, layout and os.fspath(layout), source if is_within else reference, dead, selection
+    )
+    numbers = own.numbers(selection.frames, "--frames")
+    if selection.frames is None and not selection.track and own.differ(numbers):
+        raise InputError(
+            f"{own.source}: its {len(numbers)} frames differ by more than noise. Pick one, as in --frames 1; average "
+            f"some, as in --frames 1-{len(numbers)}; or invert each with --track"
+        )
+    voltages, averaged = own.voltages[np.array(numbers) - 1], numbers[:1] if selection.track else numbers
+    recording = own.mean(averaged)
+    if selection.track:  # each frame is fitted by the same readings
+        recording = replace(recording, voltages=np.where(np.isnan(voltages).any(axis=0), np.nan, recording.voltages))
+    _check(recording, rig, own.source)
+    doubts, scatters = _check_unused(rig, recording), [_noise(own, averaged)]
+    notes = (*doubts, *_notes(own))
+    if earlier is not None:
+        before = earlier.numbers(selection.reference_frames, "--reference-frames")
+        _check(mean := earlier.mean(before), rig, earlier.source)
+        aligned, lacks = aligned_with(mean, recording, "reference", earlier.source, own.source)
+        notes, scatters = (*notes, *lacks, *earlier.notes), [*scatters, _noise(earlier, before)]
+        if earlier.differ(before):
+            doubts += (
+                doubt
+                := f"The reference's {len(before)} frames differ by more than noise, and were averaged. Choose among them with --reference-frames.",
+            )
+            notes += (doubt,)
+    found: dict[str, Any] = {
+        "form": own.form,
+        "frames": len(own.voltages),
+        "averaged": len(averaged),
+        "phase": own.phase,
+    }
+    acquisition = (*found.items(), *((f"protocol.{key}", value) for key, value in (own.protocol or {}).items()))
+    noise = float(np.hypot.reduce([*filter(None, scatters)])) if any(scatters) else None
+    first = ElectrodeData(
+        rig,
+        recording,
+        aligned if earlier else None,
+        tuple(dict.fromkeys(notes)),
+        doubts,
+        baseline_wall if earlier else None,
+        acquisition,
+        noise,
+    )
+    return FrameSeries(first, voltages, tuple(numbers))
+
+
+def _files(
+    source: TableSource, name: str | None, reference: TableSource | None, dead: Sequence[int], selection: Selection
+) -> tuple[Rig, Frames, Frames | None]:
+    """Bare numbers are recognised on the reference, which is most like a solid body."""
+    layout = layout_of(
+        name, unified.read_unified(Path(forms.source_name(source))) if unified.is_unified(source) else None
+    )
+    rig, (ours, theirs) = with_dead(layout.rig(), dead), (selection.variable, selection.reference_variable)
+    is_one_file = reference is not None and forms.source_name(reference) == forms.source_name(source)
+    variables = [Variable(ours, "--variable", theirs if is_one_file else None)]
+    variables.append(
+        Variable(
+            theirs or (ours if is_one_file and selection.reference_frames else None),
+            "--reference-variable",
+            ours if is_one_file else None,
+        )
+    )
+    files = [
+        forms.opened(each, len(rig.centres), rig.dead, INJ_UNITS.get((name or "").lower(), 1.0), variable)
+        for each, variable in zip([source] if reference is None else [source, reference], variables, strict=False)
+    ]
+    guide = next((file for file in reversed(files) if isinstance(file, bare.Bare)), None)
+    decoding = guide and bare.decoding(guide, layout.protocol, rig)
+    frames = [decoding.frames(file, rig) if decoding and isinstance(file, bare.Bare) else file for file in files]
+    own, *earlier = (each for each in frames if isinstance(each, Frames))
+    return rig, own, next(iter(earlier), None)
+
+
+def _noise(frames: Frames, numbers: list[int]) -> float | None:
+    """Of their mean."""
+    scatter = frames.scatter(numbers)
+    return scatter and scatter[1] / np.sqrt(len(numbers))
+
+
+def _notes(frames: Frames) -> Iterator[str]:
+    yield from frames.notes
+    if abs(frames.phase or 0) > _LARGE_PHASE:
+        yield f"The readings have a phase of {frames.phase:.0f}°, so the body or the instrument is not purely resistive."
 
 
 def aligned_with(
@@ -86,29 +182,10 @@ def _check_unused(rig: Rig, recording: Recording) -> tuple[str, ...]:
     )
 
 
-def _rig(layout: str) -> Rig:
-    if layout.lower() in _KNOWN_LAYOUTS:
-        return validate(Layout, _KNOWN_LAYOUTS[layout.lower()], layout).rig()
-    if not os.path.lexists(layout):
-        hint = did_you_mean(layout, _KNOWN_LAYOUTS)
-        raise InputError(f"{layout} is neither a layout file nor a known rig ({', '.join(_KNOWN_LAYOUTS)}){hint}")
-    return read_layout(Path(layout))
-
-
-def source_name(source: TableSource) -> str:
-    return os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
-
-
-def _read_recording(source: TableSource, rig: Rig, inj_unit: float) -> Recording:
-    name = source_name(source)
-    if name.lower().endswith(matrices.SUFFIXES):
-        recording = matrices.read_matrices(Path(name), rig, inj_unit)
-    else:
-        recording = recording_of(open_readings(source), len(rig.centres), rig.dead, limits.READINGS)
+def _check(recording: Recording, rig: Rig, name: str) -> None:
     check_voltages(recording, name)
     if patterns.agreement_with_a_disc(rig, recording) < -0.7:
         raise InputError(
             f"{name}: the voltages have the wrong sign for a passive body. By the sign convention, current enters at "
             "source and leaves at sink, and voltage is plus less minus; swap the two of one pair"
         )
-    return recording

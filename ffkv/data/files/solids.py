@@ -26,6 +26,13 @@ _OFF_THE_SURFACE, _ALIKE = 0.03, 0.01  # radii
 _CLEAR_POWER = 0.01  # of ‖f‖ ‖g‖
 
 
+def has_pairs(path: Path) -> bool:
+    try:
+        return {"x", "y"} < read_table(path, _NAMES, _EXAMPLE).columns.keys() - {"z"}
+    except InputError:
+        return False
+
+
 def spans_a_surface(source: TableSource) -> bool:
     table = read_table(source, _NAMES, _EXAMPLE)
     if not {"x", "y", "z"} <= table.columns.keys():

@@ -32,6 +32,10 @@ _OTHER_FORMATS = {
 }
 
 
+class NoHeaderError(InputError):
+    pass
+
+
 class Table:
     """The columns whose names match `names`. Any other column is passed over."""
 
@@ -192,7 +196,9 @@ def read_table(source: TableSource, names: re.Pattern[str], example: str) -> Tab
     else:
         grid = text_grid(lambda: lines_of(raw, encoding, str(path)), names, str(path))
     if grid is None:
-        raise InputError(f"{path}: no header was found; a row above the numbers must name the columns, as in {example}")
+        raise NoHeaderError(
+            f"{path}: no header was found; a row above the numbers must name the columns, as in {example}"
+        )
     return Table(grid, names)
 
 

@@ -5,8 +5,8 @@ import itertools
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -27,17 +27,18 @@ _STRING_COUNT = re.compile(rb"""uniqueCount\s*=\s*["'](\d{1,30})""")
 _ERROR_OR_FORMULA = re.compile(rb"""\st\s*=\s*["']e["']|<(?:\w+:)?f[\s>/]""")
 _STRING_END = re.compile(rb"</(?:\w+:)?si>")
 
+T = TypeVar("T")
 
-def workbook_grid(raw: bytes, names: re.Pattern[str], source: str) -> Grid | None:
-    """The one visible sheet that has such a table."""
+
+def _sheets(raw: bytes, source: str, read: Callable[[Any, str], T]) -> dict[str, T]:
+    """What `read` makes of each visible sheet's rows."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(raw))
         _check_size(archive, source)
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        grids = {
-            sheet.name: _sheet_grid(
+        return {
+            sheet.name: read(
                 _rows(book.get_sheet_by_name(sheet.name), _valueless(archive, sheet.name)),
-                names,
                 f"{source}, sheet {sheet.name!r}",
             )
             for sheet in book.sheets_metadata
@@ -47,6 +48,19 @@ def workbook_grid(raw: bytes, names: re.Pattern[str], source: str) -> Grid | Non
         raise
     except (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
         raise InputError(f"{source}: the workbook is damaged or locked ({str(error)[:100]})") from None
+
+
+def only_sheet(raw: bytes, source: str) -> list[Row]:
+    """The rows of the one visible sheet that holds anything."""
+    filled = {name: rows for name, rows in _sheets(raw, source, lambda rows, _: list(rows)).items() if rows}
+    if len(filled) > 1:
+        raise InputError(f"{source}: no header was found, and several sheets hold cells; hide all but one")
+    return next(iter(filled.values()), [])
+
+
+def workbook_grid(raw: bytes, names: re.Pattern[str], source: str) -> Grid | None:
+    """The one visible sheet that has such a table."""
+    grids = _sheets(raw, source, lambda rows, place: _sheet_grid(rows, names, place))
     counts = {name: known_names(grid.header, names) for name, grid in grids.items() if grid}
     # A sheet of x and y alone, beside the measurements, is no rival to them.
     rivals = [name for name, count in counts.items() if count >= min(4, max(counts.values()))]

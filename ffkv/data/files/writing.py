@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
+from ffkv.base import limits
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.base.toml import FORMAT_VERSION
@@ -106,6 +107,9 @@ def _layout(rig: Rig) -> str:
         electrodes["conductivity"] = float(rig.conductivity)
     if rig.contact_impedance is not None:
         electrodes["contact_impedance"] = one_or_each(rig.contact_impedance)
+    if rig.height is not None:
+        outer["height"] = rig.height if rig.height < limits.MAGNITUDE else np.inf
+        electrodes |= {"height": rig.electrode_height} | ({"level": rig.electrode_level} if rig.electrode_level else {})
     electrodes["dead"] = [int(index) + 1 for index in rig.dead]
     return tomli_w.dumps(
         {"format_version": FORMAT_VERSION, "unit": rig.length_unit, "electrodes": electrodes, "outer": outer}

@@ -37,20 +37,20 @@ class GaussNewton:
         is_believed = len(self._given) == 1 and has_curve(settings.starts[0])
         is_believed &= settings.hold is None and not experiment.tells_the_size
         self._is_unexplained = False
-        self._beliefs = beliefs = Beliefs(
+        self.beliefs = beliefs = Beliefs(
             settings.gauss_newton,
             hold_boundary=settings.hold == "boundary",
             known_alpha=self._known_alpha if settings.hold == "alpha" else None,
             believed_radius=self._given[0].radius if is_believed else None,
         )
-        self._strategy, self._shared = (
+        self.strategy, self.shared = (
             Strategy(experiment, beliefs, self._given),
             experiment.shared | {"beliefs": beliefs},
         )
         for series in self._given:
             if fault := Hole(series, beliefs).fault(experiment.outer.outline()):
                 raise InputError(f"the {'known boundary' if beliefs.hold_boundary else 'start'} is unusable: {fault}")
-        self._progress: Progress
+        self.progress: Progress
 
     @property
     def limit(self) -> int:
@@ -58,41 +58,41 @@ class GaussNewton:
 
     @property
     def stop_reason(self) -> str | None:
-        if not self._progress.state.point.shapes:
+        if not self.progress.state.point.shapes:
             is_asked = self._settings.gauss_newton.holes == 0
             return (
                 NOTHING_FITS if self._is_unexplained else "no hole was sought" if is_asked else "the data show no hole"
             )
-        if self._progress.finished:
-            return self._progress.state.end
-        return "reached the iteration limit" if self._progress.iteration >= self.limit else None
+        if self.progress.finished:
+            return self.progress.state.end
+        return "reached the iteration limit" if self.progress.iteration >= self.limit else None
 
     def start(self) -> Row:
-        self._progress = self._strategy.start()
+        self.progress = self.strategy.start()
         return self._row()
 
     def step(self) -> Row | None:
-        self._progress = self._strategy.advanced(self._progress)
-        return None if self._progress.finished else self._row()
+        self.progress = self.strategy.advanced(self.progress)
+        return None if self.progress.finished else self._row()
 
     def current(self) -> pd.DataFrame:
-        return curves(self._progress.state.point.shapes, self._experiment.frame)
+        return curves(self.progress.state.point.shapes, self._experiment.frame)
 
     def snapshot(self) -> Snapshot:
-        return snapshot_of(self._progress, self._shared) | {"solves": np.array(self._experiment.tally.solves)}
+        return snapshot_of(self.progress, self.shared) | {"solves": np.array(self._experiment.tally.solves)}
 
     def restore(self, snapshot: Snapshot) -> None:
         self._experiment.tally.solves = int(snapshot["solves"])
         if migration.is_format_1(snapshot):
-            self._progress = migration.continued(snapshot, self._strategy)
+            self.progress = migration.continued(snapshot, self.strategy)
         else:
-            self._progress = restored(snapshot, self._shared)
+            self.progress = restored(snapshot, self.shared)
 
     def outcome(self) -> Outcome:
         try:
-            found = Conclusion(self._experiment, self._beliefs, self._progress, solved=True).outcome()
+            found = Conclusion(self._experiment, self.beliefs, self.progress, solved=True).outcome()
         except WorkerLostError:  # the answer can do without a worker, and must not be lost with one
-            found = Conclusion(self._experiment, self._beliefs, self._progress, solved=False).outcome()
+            found = Conclusion(self._experiment, self.beliefs, self.progress, solved=False).outcome()
         self._is_unexplained = found.summary["verdict"] == UNEXPLAINED
         return found
 
@@ -119,7 +119,7 @@ class GaussNewton:
         )
 
     def _row(self) -> Row:
-        progress, state = self._progress, self._progress.state
+        progress, state = self.progress, self.progress.state
         weights = np.exp(-state.hyper[[SHAPE_LEVEL, ALPHA_LEVEL]]) if state.point.shapes else (0.0, 0.0)
         return {
             "iteration": progress.iteration,

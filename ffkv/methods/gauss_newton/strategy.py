@@ -51,6 +51,13 @@ class Strategy:
         may_have_moved = earlier is not None and not self._beliefs.hold_boundary
         return replace(progress, other_guesses=tuple(search.GUESSES)) if may_have_moved else progress
 
+    def searched(self, problem: PlaneProblem) -> Fit:
+        """The fit on the coarse mesh alone, of data whose faults are known."""
+        progress = self._start_on(problem, (), certain=False, screenings=_SCREENINGS)
+        while not (progress.finished or progress.fine):
+            fit, progress = progress.best_so_far(), self.advanced(progress)
+        return fit if progress.fine else progress.state
+
     def _start_on(
         self,
         problem: PlaneProblem,

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ffkv.base.schema import overridden
 from ffkv.data.electrodes import ElectrodeData
 from ffkv.geometry.plane import holes
 from ffkv.inverse.point import squares
@@ -77,6 +78,7 @@ class ElectrodeExperiment:
             "baseline_wall": scaled.data.baseline_wall,
             "left_out": self._usable.summary | {"used": len(rows)},
             "fit": fit,
+            "acquisition": overridden({"repeat_noise": scaled.data.repeat_noise}, dict(scaled.data.acquisition)),
         }
         tables = {"fit": pd.DataFrame(readings), "electrodes": pd.DataFrame(electrodes)}
         if len(faulty := np.setdiff1d(self._usable.rows, rows)):

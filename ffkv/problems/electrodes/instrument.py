@@ -1,5 +1,6 @@
 """What a real instrument reads, given the resistance matrix of an ideal one."""
 
+import functools
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -107,7 +108,9 @@ class Readings:
     def by_dipoles(self, gradients: Floats) -> Floats:
         """(reading, point), from the states' gradients (axis, state, point)."""
         drive, probe = self._patterns.drive, self._patterns.probe
-        return -np.add(*((self.driven.T @ each)[drive] * (self._adjoint.T @ each)[probe] for each in gradients))
+        return -functools.reduce(
+            np.add, ((self.driven.T @ each)[drive] * (self._adjoint.T @ each)[probe] for each in gradients)
+        )
 
     def by_calibration(self, contact_sensitivities: Floats) -> Floats:
         drive, probe, slopes = self._patterns.drive, self._patterns.probe, self._patterns.slopes

@@ -16,7 +16,7 @@ from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
 from ffkv.shapes.hole.beliefs import SYSTEMATIC
 
 _CAUSES = (
-    "There may be a body much taller than its electrodes, a faulty electrode, or a wrong layout. Look "
+    "There may be a body much taller than its electrodes (state the heights in the layout), a faulty electrode, or a wrong layout. Look "
     "at the residuals, and check the layout on a recording of the body without a hole."
 )
 _PATTERN = 2.5  # a togetherness that noise does not have
@@ -31,18 +31,25 @@ _SAME_HOLE = 0.03  # radii
 
 def judged(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
     if state.end:  # a fit that was cut short says nothing of the data
-        yield from _of_the_misfit(state, solid)
-        yield from _of_the_conductivity(state)
+        yield from of_the_fit(state, solid)
         yield from of_the_scale(state)
     yield from _of_mirror_images(state)
 
 
+def of_the_fit(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
+    yield from _of_the_misfit(state, solid)
+    yield from _of_the_conductivity(state)
+
+
 def assumptions(problem: ElectrodeProblem) -> Iterator[str]:
     data, percent = problem.scaled.data, f"{problem.scaled.setup.settings.conductivity_tolerance * 100:.3g}%"
-    yield (
-        "The body is a slice, or the electrodes are as tall as the body. On a long pipe the current spreads along the "
-        "axis, and this plane model is wrong even where it fits."
-    )
+    if data.rig.height is None:
+        yield (
+            "The body is a slice, or the electrodes are as tall as the body. Otherwise the current spreads along the "
+            "axis, and this plane model is wrong even where it fits: state outer.height and electrodes.height."
+        )
+    else:
+        yield "The body is a prism with insulating ends, and every hole runs through its whole height unchanged."
     yield "The electrodes are numbered as the layout says. Numbering in the other direction mirrors the picture."
     if data.baseline_wall is not None:
         yield f"At the baseline the wall was {data.baseline_wall:g} {data.length_unit}".rstrip() + " all round."

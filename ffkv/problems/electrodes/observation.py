@@ -1,7 +1,9 @@
 """What a rig's electrodes would read."""
 
+from typing import Any
+
 from ffkv.base.arrays import Floats
-from ffkv.models.electrodes import ElectrodeMesh, ElectrodeModel
+from ffkv.models.electrodes import ElectrodeMesh
 from ffkv.problems.base import Linearisation
 from ffkv.problems.electrodes.instrument import Calibration, Patterns, Readings
 from ffkv.shapes.base import Resolution, Shape
@@ -11,9 +13,9 @@ _SHOWN_DRIVES = 32  # more would only swell the file of states
 
 
 class ElectrodeObservation:
-    """Its nuisance parameters are a `Calibration`."""
+    """Its nuisance parameters are a `Calibration`. Its model is an `ElectrodeModel` or a `PrismModel`."""
 
-    def __init__(self, model: ElectrodeModel, mesh: ElectrodeMesh, patterns: Patterns) -> None:
+    def __init__(self, model: Any, mesh: ElectrodeMesh, patterns: Patterns) -> None:
         self._model, self._mesh, self._patterns = model, mesh, patterns
         self.resolution = Resolution(mesh.polygon, mesh.spacing, _MESH_ERROR * mesh.spacing**2)
 

@@ -62,6 +62,10 @@ def calibrated(scaled: Scaled, solid: Floats, findings: list[Finding]) -> tuple[
             fit = calibration.fitted(scaled, scaled.plain)
             return calibration.against(scaled, fit, [*findings, Finding(DOUBTFUL, _GAINS)]), None
         findings = [*findings, _does_not_fit(scaled, fit, solid, file)]
+    elif bore is None and (
+        tall := mismatch.as_a_tall_body(scaled.data, wiring.compared(scaled.data, _reference(scaled), solid))
+    ):
+        findings = [*findings, Finding(DOUBTFUL, f"The reference fits the layout only roughly. {tall}")]
     findings = findings + _against_the_stated_conductivity(scaled, fit, file)
     return calibration.against(scaled, fit, findings), next((hole.series for hole in fit.point.shapes), None)
 
@@ -118,7 +122,7 @@ def _with_a_hole(scaled: Scaled, solid: Fit) -> Fit | None:
 
 def _does_not_fit(scaled: Scaled, fit: Fit, solid: Floats, file: str) -> Finding:
     comparison, miss = wiring.compared(scaled.data, _reference(scaled), solid), _miss(scaled, fit)
-    cause = "Check the layout, and that the wall was even and as thick as --wall says."
+    cause = "Check the layout and its heights, and that the wall was even and as thick as --wall says."
     cause = cause if file == "baseline" else mismatch.likeliest_cause(scaled.data, comparison)
     is_rough = miss < _FITS_ROUGHLY and (file == "baseline" or np.sqrt(comparison.gap) < _FITS_ROUGHLY)
     warning = f"The {file} does not fit the layout: it is off by {miss:.1%} of each reading after calibration. {cause}"

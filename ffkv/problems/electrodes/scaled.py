@@ -62,7 +62,9 @@ class Scaled:
 
     @property
     def noise(self) -> Noise:
-        return Noise(True) if self.setup.settings.noise_std else Noise(False, (_MESH_ERROR / NOMINAL_NOISE) ** 2)
+        """A rig's errors are at least as large as the scatter of repeated frames."""
+        least = max(_MESH_ERROR, self.data.repeat_noise or 0)
+        return Noise(True) if self.setup.settings.noise_std else Noise(False, (least / NOMINAL_NOISE) ** 2)
 
     @cached_property
     def sizes(self) -> Floats:

@@ -4,7 +4,8 @@ from ffkv.base.errors import InputError
 from ffkv.data.electrodes import Rig
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.plane.outer import OuterBoundary
-from ffkv.models.electrodes import ElectrodeMesh, ElectrodeModel
+from ffkv.models.electrodes import ElectrodeMesh
+from ffkv.models.prism import model_of
 from ffkv.problems.base import Tally, spacing
 from ffkv.settings.gauss_newton import GaussNewtonSettings
 
@@ -16,8 +17,8 @@ class Setup:
     def __init__(self, rig: Rig, settings: GaussNewtonSettings) -> None:
         if len(given := settings.noise_std or [0]) != 1:
             raise InputError(f"noise_std has {len(given)} values; electrode readings take one, in their own unit")
-        self.settings, self.tally, self.model = settings, Tally(), ElectrodeModel(len(rig.centres))
-        self.frame = Frame.around(rig.outer)
+        self.settings, self.tally, self.frame = settings, Tally(), Frame.around(rig.outer)
+        self.model = model_of(rig, self.frame)
         self.outer = OuterBoundary(self.frame.inward(rig.outer))
         self.centres, widths = rig.centres / self.frame.radius, rig.widths / self.frame.radius
         self.meshes = {

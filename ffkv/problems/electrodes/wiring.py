@@ -66,12 +66,7 @@ class Comparison:
 
     @cached_property
     def twins(self) -> tuple[Ints, Ints, Floats]:
-        """Pairs of judged readings that reciprocity makes alike in every body, and the first over the second."""
-        random = np.random.default_rng(0).normal(size=(2, *self.resistance.shape))
-        one, other = (self.recording.predicted(each + each.T)[self.judged] for each in random)
-        order = np.argsort(one / other)  # twins have the same ratio in any two bodies
-        found = np.flatnonzero(np.isclose(np.diff((one / other)[order]), 0, atol=1e-9))
-        return order[found], order[found + 1], other[order[found]] / other[order[found + 1]]
+        return patterns.twins(self.recording, self.judged)
 
     def uses(self, side: str) -> Bools:
         """(electrode, judged reading)"""

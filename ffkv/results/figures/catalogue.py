@@ -35,6 +35,7 @@ def available(result: Record) -> dict[str, Draw]:
         }
     else:
         figures = {
+            "track": (curves.track, "track" in tables),
             "shapes": (curves.shapes, "outer" in tables),
             "wall": (curves.wall, "wall" in tables),
             "alpha": (curves.alpha, len(result.boundary) > 0 and result.summary.get("verdict") != "unexplained"),

@@ -104,6 +104,20 @@ def hiding(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     return figure
 
 
+def track(result: Record, onto: Sequence[Axes] = ()) -> Figure:
+    """Each object's centre, frame by frame."""
+    table, outer, unit = result.tables["track"], points(result.tables["outer"]), Units.of(result.summary).length
+    figure, axes = _body(outer, onto)
+    table = table[(table["object"] > 0) & (table["verdict"] != "unexplained")]
+    for _, own in table.groupby("object"):
+        axes.plot(own["x"], own["y"], color=GREY, linewidth=0.8)
+    dots = axes.scatter(table["x"], table["y"], c=table["frame"], s=22, cmap="viridis", zorder=3)
+    _electrodes(axes, result.tables["electrodes"], outer)
+    figure.colorbar(dots, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label="frame")
+    label(axes, f"x [{unit}]", f"y [{unit}]", "The objects' centres")
+    return figure
+
+
 def _suspects(result: Record) -> Floats:
     """Where the suspect sensors or electrodes are."""
     if (table := result.tables.get("electrodes")) is not None:

@@ -59,8 +59,14 @@ def _thinnest_wall(result: Record) -> dict[str, str] | None:
 
 def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     values = {**summary, **{f"fit.{key}": value for key, value in (summary.get("fit") or {}).items()}}
+    values |= {
+        "read": digest.acquisition(summary) or None,
+        "repeats": (summary.get("acquisition") or {}).get("repeat_noise"),
+    }
     length = summary.get("length_unit") or ""
     for key, name, form in (
+        ("read", "The file was read as", "{}"),
+        ("repeats", "Noise that repeated frames show", "{:.2%}"),
         ("kind", "Kind of object", "{}"),
         ("shape_error", "Shape error (Hausdorff distance)", "{:.3g}"),
         ("alpha_error", "α error (relative L²)", "{:.2%}"),

@@ -1,0 +1,45 @@
+"""Tells the forms of a file of electrode readings apart."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from ffkv.base.errors import InputError
+from ffkv.data.bare import Bare
+from ffkv.data.files import matrices, reading_tables, sciospec, unified
+from ffkv.data.files.bare_numbers import read_bare
+from ffkv.data.files.table import NoHeaderError, TableSource
+from ffkv.data.frames import Frames
+
+
+def source_name(source: TableSource) -> str:
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else "the DataFrame"
+
+
+def opened(
+    source: TableSource,
+    count: int | None,
+    dead: tuple[int, ...] = (),
+    inj_unit: float = 1.0,
+    variable: matrices.Variable = matrices.ANY,
+) -> Frames | Bare:
+    """Without a `count` of electrodes, it is the highest that the file names."""
+    name = source_name(source)
+    if name.lower().endswith(matrices.SUFFIXES):
+        return matrices.read_matrices(Path(name), count, dead, inj_unit, variable)
+    if variable.name is not None:
+        raise InputError(f"{variable.option} names a variable of a .mat or .npz file, which {name} is not")
+    if isinstance(source, str | os.PathLike) and sciospec.files_of(Path(source)):
+        return sciospec.read_sciospec(Path(source), count, dead)
+    if unified.is_unified(source):
+        file = unified.read_unified(Path(name))
+        return reading_tables.frames_of(file.readings, count or len(file.positions), dead, "pyGIMLi's unified format")
+    try:
+        table = reading_tables.open_readings(source)
+    except NoHeaderError:
+        if bare := read_bare(source, name):
+            return bare
+        raise
+    is_unnamed = not table.columns if isinstance(source, pd.DataFrame) else not reading_tables.names_electrodes(table)
+    return (is_unnamed and read_bare(source, name)) or reading_tables.frames_of(table, count, dead)
