@@ -92,9 +92,9 @@ def invert(
 ) -> Result:
     """Invert measurements, by Gauss-Newton unless told otherwise.
 
-    `data` is a file or a DataFrame with the columns x, y, f1, g1, …, and z too for a solid; or electrode readings, if `electrodes` is a
-    layout; or a run's folder, whose data and settings are used again. With a `conductivity`, f and g are temperatures
-    and heat fluxes. The other keywords are as in `run`.
+    `data` is a file or a DataFrame with the columns x, y, f1, g1, …, and z too for a solid; or electrode
+    readings, if `electrodes` is a layout; or a run's folder, whose data and settings are used again. With a
+    `conductivity`, f and g are temperatures and heat fluxes. The other keywords are as in `run`.
     """
     folder = _optional(out)
     _check_not_replaced(folder, data, known_boundary, surface, electrodes, reference, baseline)

@@ -53,7 +53,8 @@ class Decoding:
         layouts = dict(bare.layouts(self.scheme))
         if not layouts:
             raise InputError(
-                f"{bare.source}: its {_shape(bare)} numbers are no frames of {len(self.scheme.drive)}, as the reference's are"
+                f"{bare.source}: its {_shape(bare)} numbers are no frames of {len(self.scheme.drive)}, "
+                "as the reference's are"
             )
         values = layouts.get(self.layout, next(iter(layouts.values())))
         frames.check_count(bare.source, len(values))

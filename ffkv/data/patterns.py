@@ -31,7 +31,7 @@ def ring_pairs(electrodes: Ints, apart: int) -> Ints:
 
 
 def trigonometric(live: Ints, count: int) -> Floats:
-    """cos θ, sin θ, cos 2θ, … Each uses every electrode, so a dead one would spoil them all: they run over the `live`."""
+    """cos θ, sin θ, cos 2θ, … over the `live` electrodes, since a dead one would spoil them all."""
     angles = 2 * np.pi * np.arange(len(live)) / len(live)
     waves = [wave(mode * angles) for mode in range(1, len(live)) for wave in (np.cos, np.sin)][: len(live) - 1]
     currents = np.zeros((count, len(waves)))

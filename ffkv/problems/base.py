@@ -106,6 +106,10 @@ class PlaneProblem(Problem, Protocol):
     def refined(self, fit: State[Any]) -> Self:
         """The same on a mesh fine enough for `fit`; itself if it is on one."""
 
+    @property
+    def model_error(self) -> float:
+        """The share of each reading by which the model is known to be wrong."""
+
     def leaves_only_noise(self, fit: State[Any]) -> bool: ...
 
     def is_poor(self, fit: State[Any]) -> bool:
@@ -132,6 +136,7 @@ class Experiment(Protocol):
     frame: Frame
     outer: OuterBoundary
     tally: Tally
+    settings: GaussNewtonSettings  # as these data need them
     sensor_gap: float  # the usual distance between sensors or electrodes
     shared: dict[str, object]  # what its problems refer to, and a checkpoint need not store
     tells_the_size: bool  # whether such data can identify a hole's size, with its α unknown

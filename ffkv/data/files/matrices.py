@@ -149,7 +149,7 @@ def _roles(path: Path, shapes: Shapes, variable: Variable) -> dict[str, str]:
             if role in roles:
                 both = " and ".join(sorted([roles[role], name], key=list(shapes).index))
                 raise InputError(
-                    f"{path}: {both} both give the {role}; keep one recording in a file, or name one with {variable.option}"
+                    f"{path}: {both} both give the {role}; keep one recording, or name one with {variable.option}"
                 )
             roles[role] = name
     if "voltages" not in roles:
@@ -160,7 +160,8 @@ def _roles(path: Path, shapes: Shapes, variable: Variable) -> dict[str, str]:
         ]
         if len(free) != 1:
             raise InputError(
-                f"{path}: it has no variable voltages or Uel, so name the readings' with {variable.option}. It holds {holds or 'nothing'}"
+                f"{path}: it has no variable voltages or Uel, so name the readings' with {variable.option}. "
+                f"It holds {holds or 'nothing'}"
             )
         roles["voltages"] = free[0]
     return roles

@@ -20,6 +20,7 @@ from ffkv.data.frames import Choice, Frames, FrameSeries
 from ffkv.data.layout import with_dead
 
 _LARGE_PHASE = 10.0  # degrees
+_MIXED_REFERENCE = "The reference's frames differ by more than noise, and were averaged. See --reference-frames."
 
 
 @dataclass(frozen=True)
@@ -80,11 +81,7 @@ def read_series(
         aligned, lacks = aligned_with(mean, recording, "reference", earlier.source, own.source)
         notes, scatters = (*notes, *lacks, *earlier.notes), [*scatters, _noise(earlier, before)]
         if earlier.differ(before):
-            doubts += (
-                doubt
-                := f"The reference's {len(before)} frames differ by more than noise, and were averaged. Choose among them with --reference-frames.",
-            )
-            notes += (doubt,)
+            doubts, notes = (*doubts, _MIXED_REFERENCE), (*notes, _MIXED_REFERENCE)
     found: dict[str, Any] = {
         "form": own.form,
         "frames": len(own.voltages),
@@ -143,7 +140,7 @@ def _noise(frames: Frames, numbers: list[int]) -> float | None:
 def _notes(frames: Frames) -> Iterator[str]:
     yield from frames.notes
     if abs(frames.phase or 0) > _LARGE_PHASE:
-        yield f"The readings have a phase of {frames.phase:.0f}°, so the body or the instrument is not purely resistive."
+        yield f"The readings have a phase of {frames.phase:.0f}°, so the body or the rig is not purely resistive."
 
 
 def aligned_with(

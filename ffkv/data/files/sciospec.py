@@ -30,7 +30,8 @@ def read_sciospec(path: Path, count: int | None, dead: tuple[int, ...]) -> Frame
             raise InputError(f"{file}: its drives are not those of {files[0].name}")
         if own.max() > count or potentials.shape[1] < count:
             raise InputError(
-                f"{file}: it drives electrodes up to {own.max()} and reads {potentials.shape[1]}, but the layout has {count}"
+                f"{file}: it drives electrodes up to {own.max()} and reads {potentials.shape[1]}, "
+                f"but the layout has {count}"
             )
     # The phase is the differences', since the potentials share a large part that has a phase of its own.
     stacked = np.array([potentials[:, :count] for _, _, potentials, _ in read])

@@ -75,7 +75,7 @@ def read_unified(path: Path) -> Unified:
     axes = [name for name in "xyz" if sizes.get(name, 0) > _FLAT * max(sizes.values())]
     if len(axes) != 2:
         raise InputError(
-            f"{path}: the sensors must form a ring in one plane across an axis, but they spread along {', '.join(axes) or 'none'}"
+            f"{path}: the sensors must form a ring across an axis, but spread along {', '.join(axes) or 'none'}"
         )
     readings = Table(block("readings", limits.READINGS, "a b m n r"), reading_tables.NAMES)
     return Unified(np.column_stack([columns[name] for name in axes]), "m", readings)

@@ -19,7 +19,7 @@ from ffkv.shapes.hole.series import Series
 _WORTH_A_TRY = 10.0  # χ²: about what the best speck takes off pure noise
 _BIRTHS = 2  # that are tried at a time
 _PER_HOLE = 6.0  # χ², beyond the evidence: a hole that is not there misleads more than one that is missed
-_FAR_BETTER = 200.0  # χ²: such a rival wins even with a speck too many, which the next move ends
+_FAR_BETTER = 10  # times what a hole needs: such a rival wins even with a speck too many, which the next move ends
 _TOLERANCE, _STEPS, _SKETCH_STEPS = 3.0, 14, 6
 _PATIENCE, _HOPELESS = 3, 4  # after so many steps, a rival goes if so many more like its last would not let it win
 _CLEAR_SHARE, _FAIR_SHARE = 0.6, 0.8  # of the squared residual: what a further ellipse may leave; and an ideal one
@@ -85,7 +85,7 @@ class Census:
         holes = fit.point.shapes
         if len(holes) < 2:
             return
-        seen, needed = significance.of_each(fit), significance.FURTHER_HOLE
+        seen, needed = significance.of_each(fit), significance.needed(fit)
         regions = [regrouping.region(hole) for hole in holes]
         for at in np.argsort(seen):
             near = [hole for hole, area in zip(holes, regions, strict=True) if area.distance(regions[at]) < 2 * _NEAR]
@@ -102,7 +102,7 @@ class Census:
             return
         least_gain = significance.FURTHER_HOLE if fine and least_gain else least_gain
         for series, gain in itertools.islice(significance.specks(fit).best(), _BIRTHS):
-            if gain > least_gain:
+            if gain > least_gain and not (fine and least_gain and gain < significance.needed(fit)):
                 yield *holes, self._hole(series, fine)
         for hole in () if fine else holes:
             if (parts := regrouping.halves(hole)) and (not least_gain or _may_be_two(fit, hole)):
@@ -162,7 +162,8 @@ def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
         if rival.end or (step >= _PATIENCE and not rival.falling and behind > _HOPELESS * max(before - behind, 0)):
             break
     if is_more:
-        return rival if behind < -_FAR_BETTER or (behind < 0 and significance.are_all_seen(rival)) else None
+        wins = behind < 0 and (significance.are_all_seen(rival) or -behind > _FAR_BETTER * significance.needed(rival))
+        return rival if wins else None
     return rival if behind < 0 or not significance.are_all_seen(fit) else None
 
 

@@ -31,7 +31,14 @@ def hiding_places(fit: Fit, frame: Frame) -> pd.DataFrame:
     """At each place, the radius up to which a round insulator could have gone unnoticed."""
     specks = significance.specks(fit)
     x, y = frame.outward(specks.places).T
-    return pd.DataFrame({"x": x, "y": y, "radius": specks.smallest(_MARGIN * significance.FURTHER_HOLE) * frame.radius})
+    return pd.DataFrame(
+        {
+            "x": x,
+            "y": y,
+            "radius": specks.smallest(max(_MARGIN * significance.FURTHER_HOLE, significance.needed(fit)))
+            * frame.radius,
+        }
+    )
 
 
 def doubts(fit: Fit, solid: Fit, rivals: tuple[Fit, ...], beliefs: Beliefs, frame: Frame) -> Iterator[Finding]:
@@ -49,7 +56,7 @@ def doubts(fit: Fit, solid: Fit, rivals: tuple[Fit, ...], beliefs: Beliefs, fram
         yield Finding(DOUBTFUL, f"Only {counted(len(holes), 'hole')} could be placed, of the {wanted} asked for.")
     if len(holes) > 1 or wanted:
         for hole, seen in zip(holes, significances(fit, solid), strict=True):
-            if seen < _SURE * significance.FURTHER_HOLE:
+            if seen < _SURE * significance.needed(fit):
                 yield Finding(DOUBTFUL, f"The data barely show the hole at {place(hole)}: it may not be there.")
     if (
         len(hiding := hiding_places(fit, frame))
@@ -60,6 +67,6 @@ def doubts(fit: Fit, solid: Fit, rivals: tuple[Fit, ...], beliefs: Beliefs, fram
         yield Finding(level, f"A further hole {where}. The wall's interval does not allow for one.")
     if len(holes) >= beliefs.most_holes:
         series, gain = next(significance.specks(fit).best(), (None, 0.0))
-        if series is not None and gain > _MARGIN * significance.FURTHER_HOLE:
+        if series is not None and gain > _MARGIN * significance.needed(fit):
             where = place(Hole(series, beliefs))
             yield Finding(DOUBTFUL, f"The data show more than the {counted(len(holes), 'hole')} allowed, near {where}.")

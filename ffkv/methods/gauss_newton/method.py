@@ -38,7 +38,7 @@ class GaussNewton:
         is_believed &= settings.hold is None and not experiment.tells_the_size
         self._is_unexplained = False
         self.beliefs = beliefs = Beliefs(
-            settings.gauss_newton,
+            experiment.settings,
             hold_boundary=settings.hold == "boundary",
             known_alpha=self._known_alpha if settings.hold == "alpha" else None,
             believed_radius=self._given[0].radius if is_believed else None,

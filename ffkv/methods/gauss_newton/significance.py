@@ -15,6 +15,7 @@ from ffkv.shapes.hole.hole import Hole
 HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's unknowns, since it may be placed anywhere
 _ELLIPSE_UNKNOWNS, _PER_UNKNOWN = 6, 3  # each further one must earn this much more
 _SIZE_SIGNIFICANCE = 10  # a speck can gain by no more than the tidier mesh around it, so its size must matter too
+_MISPLACED, _ROUGHEST = 5, 0.04
 FURTHER_HOLE = 20.0  # in χ², of what no detail of the others could mimic
 
 
@@ -43,8 +44,14 @@ def of_each(fit: Fit) -> Floats:
     return np.array(rises)
 
 
+def needed(fit: Fit) -> float:
+    """By each of several holes. A model that is wrong by a share misplaces some times that share of their signal."""
+    error = _MISPLACED * min(fit.point.problem.model_error, _ROUGHEST)
+    return max(FURTHER_HOLE, error**2 * float(np.nan_to_num(of_each(fit), posinf=0).sum())) if error else FURTHER_HOLE
+
+
 def are_all_seen(fit: Fit) -> bool:
-    return bool(of_each(fit).min() > FURTHER_HOLE)
+    return bool(of_each(fit).min() > needed(fit))
 
 
 @remembered

@@ -12,7 +12,7 @@ from ffkv.geometry.plane import holes
 from ffkv.inverse.point import squares
 from ffkv.inverse.state import State
 from ffkv.problems.base import FitReport
-from ffkv.problems.electrodes import calibration, judgement, reference, wiring
+from ffkv.problems.electrodes import calibration, heights, judgement, reference, wiring
 from ffkv.problems.electrodes.problem import ElectrodeProblem
 from ffkv.problems.electrodes.scaled import Scaled
 from ffkv.problems.electrodes.setup import USUAL_CONTACT, Setup
@@ -25,7 +25,11 @@ class ElectrodeExperiment:
     tells_the_size = True
 
     def __init__(self, data: ElectrodeData, settings: Settings) -> None:
-        self._setup = setup = Setup(data.rig, settings.gauss_newton)
+        data, self._of_the_height = heights.with_the_shown_height(data)
+        self.settings = settings.gauss_newton
+        if self._of_the_height and self.settings.alpha_modes is None:  # its detail would take up the guess's error
+            self.settings = self.settings.model_copy(update={"alpha_modes": 0})
+        self._setup = setup = Setup(data.rig, self.settings)
         self._given = Scaled(setup, data)
         self._usable = self._given.usable
         self.frame, self.outer, self.tally = setup.frame, setup.outer, setup.tally
@@ -39,6 +43,7 @@ class ElectrodeExperiment:
         solid = setup.model.states(setup.meshes[False], (), np.full(len(setup.centres), USUAL_CONTACT)).resistance
         data, findings = wiring.mended(scaled.data, solid)
         scaled = replace(scaled, data=data) if findings else scaled
+        findings += self._of_the_height
         if data.reference is not None:
             return reference.calibrated(scaled, solid, findings)
         return replace(calibration.uncalibrated(scaled, scaled.measured), findings=tuple(findings)), None

@@ -14,10 +14,11 @@ from ffkv.problems.electrodes import symmetry
 from ffkv.problems.electrodes.problem import LARGE_ERROR, ElectrodeProblem
 from ffkv.problems.findings import DOUBTFUL, UNEXPLAINED, Finding
 from ffkv.shapes.hole.beliefs import SYSTEMATIC
+from ffkv.shapes.hole.series import GRID
 
 _CAUSES = (
-    "There may be a body much taller than its electrodes (state the heights in the layout), a faulty electrode, or a wrong layout. Look "
-    "at the residuals, and check the layout on a recording of the body without a hole."
+    "There may be a body much taller than its electrodes (state the heights in the layout), a faulty electrode, or a "
+    "wrong layout. Look at the residuals, and check the layout on a recording of the body without a hole."
 )
 _PATTERN = 2.5  # a togetherness that noise does not have
 # A pattern is a real rig's own while it is this small beside each reading, or beside the hole's signal.
@@ -26,6 +27,8 @@ _SMALL_SHARE, _LARGE_SHARE = 0.05, 0.15
 _LARGE_DRIFT = 0.2  # of the conductivity, in the logarithm: ten degrees of water's temperature
 _LOOSE = 0.1  # a deviation of the log conductivity, from which a fit without a reference slides towards no wall
 _FAR_NOISIER = 4  # than the reference, which the same rig recorded
+_AS_NOISY, _MOSTLY = 2, 0.4  # likewise for a poor rig; and the share of the signal that its fit may leave
+_INSULATES, _LEAKS = 0.05, 0.5  # values of αr
 _SAME_HOLE = 0.03  # radii
 
 
@@ -33,6 +36,7 @@ def judged(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
     if state.end:  # a fit that was cut short says nothing of the data
         yield from of_the_fit(state, solid)
         yield from of_the_scale(state)
+        yield from _of_patchy_holes(state)
     yield from _of_mirror_images(state)
 
 
@@ -71,7 +75,11 @@ def _of_the_misfit(state: State[Any], solid: State[Any]) -> Iterator[Finding]:
     ratio = np.sqrt(state.misfit) if scaled.noise.is_known else 0
     pattern = miss if scaled.togetherness(residual) > _PATTERN else 0
     rig_noise = np.inf if problem.model_errors is None else scaled.relative(problem.model_errors[-1] / scaled.std)
-    if (
+    if base.DOUBTFUL_RESIDUAL < rig_noise < np.inf and miss < _AS_NOISY * rig_noise and share < _MOSTLY:
+        yield Finding(
+            DOUBTFUL, f"The fit misses each reading by {miss:.1%}, about as much as this rig's reference does."
+        )
+    elif (
         miss > min(base.POOR_RESIDUAL, max(base.DOUBTFUL_RESIDUAL, _FAR_NOISIER * rig_noise))
         or ratio > base.POOR_FIT
         or pattern > base.DOUBTFUL_RESIDUAL
@@ -134,6 +142,16 @@ def of_the_scale(state: State[Any]) -> Iterator[Finding]:
             UNEXPLAINED if point.problem.model_errors is None else DOUBTFUL,
             "The readings cannot tell a thin wall that conducts well from a thicker one that conducts less. State the "
             "conductivity in the layout, or give a --baseline.",
+        )
+
+
+def _of_patchy_holes(state: State[Any]) -> Iterator[Finding]:
+    contrasts = (hole.alpha(GRID) * hole.series.radius for hole in state.point.shapes if not hole.beliefs.known_alpha)
+    if any(each.min() < _INSULATES and each.max() > _LEAKS for each in contrasts):
+        yield Finding(
+            DOUBTFUL,
+            "A hole insulates on one side and leaks on another. That can be so, but an error of the model looks the "
+            "same, and then the wall is off. Compare with --set gauss_newton.alpha_modes=0.",
         )
 
 

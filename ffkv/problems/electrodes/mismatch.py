@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from ffkv.base.arrays import Floats
-from ffkv.data import discs
 from ffkv.data.electrodes import ElectrodeData
 from ffkv.data.patterns import even_disc
 from ffkv.problems.electrodes.wiring import Comparison
@@ -16,8 +15,7 @@ _BROKEN_RECIPROCITY = 0.3  # of the gains' spread; a wrong body or layout leaves
 # weak readings fade faster than in a plane.
 _RANGED, _FADING = -0.7, 0.15
 _FAR_CLOSER = 0.1  # of the gap
-_HEIGHTS = 0.35, 0.5, 0.7, 1.0, 1.4, 2.0, 8.0  # radii
-_SOME_GAP, _TALL = 1e-4, 0.25  # a gap that is worth explaining, and the share of it that a tall body may leave
+_FEW_SIGNS, _MOSTLY_UNRECIPROCAL = 0.08, 0.6  # likewise, where offsets may turn weak readings
 _LEAST_RANGE = 0.1  # of the log readings, for a slope to mean anything
 
 
@@ -38,6 +36,13 @@ def without_gains(data: ElectrodeData, reference: Comparison) -> ElectrodeData |
     return replace(data, rig=rig, recording=recording, reference=earlier)
 
 
+def is_the_rigs_own(data: ElectrodeData, reference: Comparison) -> bool:
+    """Whether the misfit breaks reciprocity about as much as it is large, as no wrong layout does."""
+    if reference.wrong_signs > _FEW_SIGNS or _other_layout(data, reference):
+        return False
+    return _reciprocity_error(reference) > _MOSTLY_UNRECIPROCAL * np.std(_log_gains(reference)[0])
+
+
 def fades(reference: Comparison) -> bool:
     """As in a tall body. A conducting bore does much the same, and the one can pass for the other."""
     return reference.wrong_signs < _SAME_SIGNS and _log_gains(reference)[1] > _FADING
@@ -48,8 +53,6 @@ def likeliest_cause(data: ElectrodeData, reference: Comparison) -> str:
         return other
     if data.rig.height is not None:
         return "Check the heights, the electrodes' places and numbering, and that the body had no hole."
-    if tall := as_a_tall_body(data, reference):
-        return tall
     if fades(reference):
         return (
             "Its far readings are too weak, as in a body much taller than its electrodes: state outer.height and "
@@ -59,21 +62,6 @@ def likeliest_cause(data: ElectrodeData, reference: Comparison) -> str:
     return (
         "Check the electrodes' places and numbering, the outer boundary and the order of the readings, and that the "
         "body had no hole."
-    )
-
-
-def as_a_tall_body(data: ElectrodeData, reference: Comparison) -> str:
-    """A sentence, if a cylinder with short electrodes fits the reference far better than a disc."""
-    if data.rig.height is not None or reference.gap < _SOME_GAP:
-        return ""
-    gaps = {height: replace(reference, resistance=discs.cylinder(data.rig, height)).gap for height in _HEIGHTS}
-    best = min(gaps, key=gaps.__getitem__)
-    if gaps[best] > _TALL * min(reference.gap, replace(reference, resistance=discs.cylinder(data.rig, None)).gap):
-        return ""
-    height = "two radii or more" if best >= 2 else f"about {best:g} radii"
-    return (
-        f"It fits a body that is taller than its electrodes, {height}, far better than a plane: state outer.height and "
-        "electrodes.height in the layout."
     )
 
 

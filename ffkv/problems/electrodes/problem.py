@@ -67,6 +67,10 @@ class ElectrodeProblem:
             Prior.plain(np.zeros(1), settings.size_tolerance / 2),
         )
 
+    @property
+    def model_error(self) -> float:
+        return 0.0 if self.model_errors is None else self.scaled.relative(self.model_errors[-1] / self.scaled.std)
+
     def refined(self, fit: State[Any]) -> "ElectrodeProblem":
         return self if self.fine else replace(self, fine=True)
 

@@ -9,7 +9,7 @@ from ffkv.data.electrodes import Recording
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import Refusal, squares
 from ffkv.problems import search
-from ffkv.problems.base import OFF_TOLERANCE
+from ffkv.problems.base import OFF_TOLERANCE, POOR_RESIDUAL
 from ffkv.problems.electrodes import calibration, faults, judgement, mismatch, wiring
 from ffkv.problems.electrodes.problem import ElectrodeProblem
 from ffkv.problems.electrodes.scaled import WHITE, Scaled
@@ -62,10 +62,6 @@ def calibrated(scaled: Scaled, solid: Floats, findings: list[Finding]) -> tuple[
             fit = calibration.fitted(scaled, scaled.plain)
             return calibration.against(scaled, fit, [*findings, Finding(DOUBTFUL, _GAINS)]), None
         findings = [*findings, _does_not_fit(scaled, fit, solid, file)]
-    elif bore is None and (
-        tall := mismatch.as_a_tall_body(scaled.data, wiring.compared(scaled.data, _reference(scaled), solid))
-    ):
-        findings = [*findings, Finding(DOUBTFUL, f"The reference fits the layout only roughly. {tall}")]
     findings = findings + _against_the_stated_conductivity(scaled, fit, file)
     return calibration.against(scaled, fit, findings), next((hole.series for hole in fit.point.shapes), None)
 
@@ -122,6 +118,9 @@ def _with_a_hole(scaled: Scaled, solid: Fit) -> Fit | None:
 
 def _does_not_fit(scaled: Scaled, fit: Fit, solid: Floats, file: str) -> Finding:
     comparison, miss = wiring.compared(scaled.data, _reference(scaled), solid), _miss(scaled, fit)
+    if file == "reference" and miss < POOR_RESIDUAL and mismatch.is_the_rigs_own(scaled.data, comparison):
+        why = "Those errors break reciprocity, so they are the rig's, and were taken off. It cannot confirm the layout."
+        return Finding(DOUBTFUL, f"The reference is off by {miss:.1%} of each reading after calibration. {why}")
     cause = "Check the layout and its heights, and that the wall was even and as thick as --wall says."
     cause = cause if file == "baseline" else mismatch.likeliest_cause(scaled.data, comparison)
     is_rough = miss < _FITS_ROUGHLY and (file == "baseline" or np.sqrt(comparison.gap) < _FITS_ROUGHLY)

@@ -21,8 +21,8 @@ from ffkv.problems.flux.setup import Setup
 from ffkv.settings import Settings
 
 _CAUSES = (
-    "There may be a body that is not uniform, faulty sensors, columns that are mixed up, or fluxes not in voltage per length of "
-    "the file's own units. Look at the residuals: one pair that stands out points to its columns."
+    "There may be a body that is not uniform, faulty sensors, columns that are mixed up, or fluxes not in voltage per "
+    "length of the file's own units. Look at the residuals: one pair that stands out points to its columns."
 )
 _PATTERN = 0.25  # the likeness of neighbouring residuals, beyond chance, that noise does not have
 _CHANCE = 3  # deviations
@@ -35,7 +35,7 @@ class FluxExperiment:
         self.frame, self.outer, self.tally = setup.frame, setup.outer, setup.tally
         self.tells_the_size, self.sensor_gap = has_positive_combination(data.inputs), _sensor_gap(setup)
         self.shared: dict[str, object] = {"setup": setup}
-        self._hold = settings.hold
+        self._hold, self.settings = settings.hold, settings.gauss_newton
 
     def problem(self) -> tuple[FluxProblem, None]:
         problem = FluxProblem(self._setup)

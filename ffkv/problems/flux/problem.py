@@ -71,6 +71,10 @@ class FluxProblem:
         parts = [Prior.probably_exact(np.zeros(1), tolerance / 2) for tolerance in tolerances]
         return Prior.joined(*parts, *([Prior.plain(np.zeros(1), _AMBIENT)] if AMBIENT in self.nuisance_names else []))
 
+    @property
+    def model_error(self) -> float:
+        return 0.0
+
     def refined(self, fit: State[Any]) -> "FluxProblem":
         """Under a thin wall the flux has finer terms than the sensors can carry, and those reach them too."""
         pairs, modes = self.pairs, max(self.modes, self.pairs.modes)
