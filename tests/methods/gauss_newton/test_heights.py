@@ -1,0 +1,77 @@
+"""Bodies with a height, against Bessel series and against the independent data of `long-tube`."""
+
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ffkv
+from ffkv.data.files.readings import read_electrode_data
+from ffkv.problems.electrodes.experiment import ElectrodeExperiment
+from ffkv.problems.trial import evaluate
+from ffkv.settings import Settings
+from ffkv.shapes.hole.beliefs import Beliefs
+from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.series import Series
+from tests.support import long_tube
+from tests.support.inversions import assert_wall, says
+
+TUBE = Path(__file__).parents[2] / "faults" / "long-tube"
+
+
+def layout(folder, height, more="height = 0.1", count=12):
+    (folder / "rig.toml").write_text(f"[outer]\nradius = 1\n{height}\n[electrodes]\ncount = {count}\nwidth = 0.1\n{more}\n")
+    return folder / "rig.toml"
+
+
+@pytest.mark.parametrize(("height", "level", "alpha"), [(1.5, 0.4, 2.0), (np.inf, None, 1e-4)])
+def test_the_readings_and_their_derivatives(tmp_path, height, level, alpha):
+    exact = long_tube.readings(long_tube.resistance(12, 0.1, min(height, 40), level, 0.5, alpha))
+    rig = layout(tmp_path, f"height = {height}", "height = 0.1\n" + (f"level = {level}" if level else ""))
+    with closing(ElectrodeExperiment(read_electrode_data(exact, rig), Settings())) as experiment:
+        problem = experiment.problem()[0]
+        scaled, nuisance = problem.scaled, problem.nuisance_prior().mean
+        nuisance[0] = np.log(scaled.volts / scaled.amperes)  # a conductivity of 1
+        hole = Hole(Series.circle(np.zeros(2), 0.5, alpha).with_modes(3, 1), Beliefs(Settings().gauss_newton))
+        point = evaluate(problem, (hole,), nuisance)
+        assert scaled.relative(point.residual) < 0.015
+        for part in ("shape1.re", "shape1.log_alpha", "contact"):
+            change = 2e-3 * np.random.default_rng(0).normal(size=len(point.vector)) * np.char.startswith(point.names, part)
+            ahead, behind = (point.moved(point.vector + sign * change).residual for sign in (1, -1))
+            assert np.linalg.norm(2 * point.jacobian @ change - (ahead - behind)) < 0.05 * np.linalg.norm(ahead - behind)
+
+
+def test_a_long_tube_with_its_heights(tmp_path):
+    rig = (TUBE / "rig.toml").read_text().replace("[electrodes]", "height = 400\n[electrodes]\nheight = 8")
+    (tmp_path / "rig.toml").write_text(rig)
+    result = ffkv.invert(TUBE / "data.csv", electrodes=tmp_path / "rig.toml", reference=TUBE / "reference.csv")
+    assert_wall(result, 14, 0.04 * 14, "trusted")
+
+
+def test_without_its_heights_it_asks_for_them():
+    result = ffkv.invert(TUBE / "data.csv", electrodes=TUBE / "rig.toml", reference=TUBE / "reference.csv")
+    assert result.summary["verdict"] == "doubtful" and says(result, "taller.*State outer.height and electrodes.height")
+    assert result.summary["min_wall"]["thickness"] == pytest.approx(14, rel=0.06)
+
+
+def test_an_even_loss_since_a_baseline(tmp_path):
+    before, after = (long_tube.readings(long_tube.resistance(12, 0.1, 5, bore=r), 0.002, int(100 * r)) for r in (0.7, 0.76))
+    rig, settings = layout(tmp_path, "height = 5"), {"gauss_newton.h": 0.1}
+    result = ffkv.invert(after, electrodes=rig, baseline=before, wall=0.3, settings=settings)
+    assert_wall(result, 0.24, 0.04 * 0.24, "trusted")
+
+
+@pytest.mark.parametrize(
+    ("height", "more", "words"),
+    [
+        ("height = 2", "", "go together"),
+        ("", "height = 0.1", "go together"),
+        ("height = 2", "height = 3", "past an end"),
+        ("height = 2", "height = 0.2\nlevel = 0.05", "past an end"),
+        ("height = nan", "height = 0.1", "outer.height"),
+    ],
+)
+def test_impossible_heights_are_refused(tmp_path, height, more, words):
+    with pytest.raises(ffkv.InputError, match=words):
+        ffkv.invert(TUBE / "data.csv", electrodes=layout(tmp_path, height, more, count=16))
