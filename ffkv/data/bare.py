@@ -15,6 +15,7 @@ from ffkv.data.protocol import Protocol, Scheme, schemes
 # Mean squared gaps from a solid body's readings, each between 0 and 1.
 _HOPELESS, _AS_GOOD, _NOISE = 0.22, 1.5, 2e-4
 _IN_PLACE = 0.1  # of the gap, where the zeros lie just on the driven electrodes: that holds even under a gain on each
+_UNUSUAL = 2  # times the gap, where one row or column would have to be cut into several frames
 _WEAK = 0.15  # of the median reading
 _NEARLY_ALL = 0.9
 _SIGNS = {"plus-minus": 1, "minus-plus": -1}
@@ -121,9 +122,9 @@ def ranked(bare: Bare, protocol: Protocol, rig: Rig) -> list[tuple[float, Decodi
             if layout == "columns" and values.size == bare.numbers.size:
                 mark = np.tile(mark, len(values)).reshape(bare.numbers.T.shape).T
             key = (np.resize(mark, values.size).round(6) + 0.0).tobytes()
-            found.setdefault(
-                key, min(((_gap(each, values[0], rig, solid), each) for each in tried), key=lambda pair: pair[0])
-            )
+            gap, way = min(((_gap(each, values[0], rig, solid), each) for each in tried), key=lambda pair: pair[0])
+            is_cut = len(values) > 1 and len(values) not in bare.numbers.shape
+            found.setdefault(key, (_UNUSUAL * (gap + _NOISE) if is_cut else gap, way))
     return sorted(found.values(), key=lambda pair: pair[0])
 
 

@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -41,7 +41,7 @@ class Protocol(Section):
 class Scheme:
     """One way to read a frame."""
 
-    keys: dict[str, str | bool]  # as `Protocol` would state it
+    keys: dict[str, Any]  # as `Protocol` would state it
     currents: Floats
     probes: Floats  # single electrodes, for potentials
     drive: Ints  # of each number
@@ -52,7 +52,7 @@ class Scheme:
     def on_driven(self) -> Bools:
         """None, where every drive uses nearly every electrode."""
         both = patterns.in_use(self.currents)[:, self.drive] & patterns.in_use(self.probes)[:, self.probe]
-        return both.any(axis=0) & ("waves" not in self.keys)
+        return np.asarray(both.any(axis=0)) & ("waves" not in self.keys)
 
     def recording(self, values: Floats, current: float, dead: tuple[int, ...]) -> Recording:
         if self.keys["measure"] != "potentials":
@@ -97,7 +97,7 @@ def _span(protocol: Protocol, count: int) -> int:
     return count // 2 if protocol.drive == "opposite" else 1 + (protocol.skip or 0)
 
 
-def _drives(protocol: Protocol, count: int) -> Iterator[tuple[Floats, dict[str, str | bool]]]:
+def _drives(protocol: Protocol, count: int) -> Iterator[tuple[Floats, dict[str, Any]]]:
     if protocol.drive == "trigonometric":
         currents = patterns.trigonometric(np.arange(count), count)
         orders = {"alternating": currents, "cosines-first": np.hstack([currents[:, ::2], currents[:, 1::2]])}

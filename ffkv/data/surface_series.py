@@ -54,7 +54,7 @@ class Smoothed:
 
 def triangular_root(basis: Floats) -> Floats:
     """R of the basis's QR, whose leading blocks serve every shorter series too."""
-    return np.linalg.qr(np.vstack([basis, _RIDGE * np.sqrt(len(basis)) * np.eye(basis.shape[1])]), mode="r")
+    return np.asarray(np.linalg.qr(np.vstack([basis, _RIDGE * np.sqrt(len(basis)) * np.eye(basis.shape[1])]), mode="r"))
 
 
 def smoothed(sensors: Sensors, values: Floats, least_degree: int, is_flux: bool) -> Smoothed:

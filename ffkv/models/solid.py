@@ -79,13 +79,13 @@ class SolidModel:
         if (wanted := tuple(each.flat.vertices.tobytes() for each in surfaces)) != self._meshed:
             arrays = [array for each in surfaces for array in (each.flat.vertices, each.flat.triangles)]
             self._meshed = ()
-            if not (places := worker.call("mesh", *[*arrays, [], []][:4], body.spacing)):
+            if not (places := worker.call("mesh", *[*arrays, np.empty(0), np.empty(0)][:4], body.spacing)):
                 raise MeshingError("FreeFem++ could not mesh the solid")
             trees = (KDTree(each.flat.with_middles(each.flat.vertices)) for each in surfaces)
             self._orders = [tree.query(np.transpose(places[3 * at : 3 * at + 3]))[1] for at, tree in enumerate(trees)]
             self._meshed = wanted
         columns = [column for each, order in zip(surfaces, self._orders, strict=True) for column in each.nodes[order].T]
-        more = [[]] * 4 if body.alpha is None else [body.alpha[self._orders[1]]]
+        more = [np.empty(0)] * 4 if body.alpha is None else [body.alpha[self._orders[1]]]
         if not worker.call("place", *columns, *more):
             raise MeshingError("the solid's mesh would fold")
         self._placed = body

@@ -22,7 +22,7 @@ _TERMS = 40  # for each electrode's height
 def all_terms(height: float, electrode_height: float, level: float | None) -> tuple[Floats, Floats]:
     """Wavenumbers from 0, and their weights. The current is spread evenly over an electrode's height."""
     if height > _ENDLESS:
-        k = np.geomspace(1e-5, _TERMS * np.pi / electrode_height, 4000)
+        k: Floats = np.geomspace(1e-5, _TERMS * np.pi / electrode_height, 4000)
         places = 1 if level is None else 2 * np.cos(k * level) ** 2
         weights = places * np.gradient(k) / np.pi * np.sinc(k * electrode_height / (2 * np.pi)) ** 2
         return np.append(0, k), np.append(0, weights)
@@ -48,7 +48,7 @@ def few_terms(height: float, electrode_height: float, level: float | None, pitch
     while np.abs(fitted(logs)[0]).max() > _TOLERANCE and len(logs) < _MOST:
         ends = np.log([max(k[1], 0.4), max(np.sqrt(eigenvalues.max()), 3 * k[1])])
         logs = least_squares(
-            lambda each: fitted(each)[0] / _TOLERANCE, np.linspace(*ends, len(logs) + 1), bounds=(-5, 12)
+            lambda each: fitted(each)[0] / _TOLERANCE, np.linspace(ends[0], ends[1], len(logs) + 1), bounds=(-5, 12)
         ).x
     chosen, own = np.append(0, np.exp(logs)), np.append(weights[0], fitted(logs)[1])
     return chosen[own > 0], own[own > 0]

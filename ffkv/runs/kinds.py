@@ -103,8 +103,12 @@ def _check_for_pairs(sources: Sources) -> None:
         raise InputError("--baseline and --wall belong to electrode readings, so they need --electrodes")
 
 
-def _read_solid(sources: Sources) -> tuple[SolidData, dict[str, Any]]:
+def _is_a_solid(sources: Sources) -> bool:
     _check_for_pairs(sources)
+    return spans_a_surface(sources.file)
+
+
+def _read_solid(sources: Sources) -> tuple[SolidData, dict[str, Any]]:
     if sources.conductivity is not None or sources.ambient is not None:
         raise InputError(
             "--conductivity and --ambient are for a slice. In a solid, give T − ambient as f and q / k as g"
@@ -203,7 +207,7 @@ KINDS: tuple[Kind[Any], ...] = (
         name="a solid's voltages and fluxes",
         value=SolidData,
         methods=("gauss-newton", "paper"),
-        reads=lambda sources: not _holds_readings(sources) and spans_a_surface(sources.file),
+        reads=lambda sources: not _holds_readings(sources) and _is_a_solid(sources),
         read=_read_solid,
         simulates=lambda case: isinstance(case, SolidCase),
         simulate=simulate_solid,

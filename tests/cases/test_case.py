@@ -140,7 +140,7 @@ def test_bad_files(load, old, new, cause):
         ({"start.x": "cos(t)", "start.y": "t"}, "not closed"),
         ({"start.radius": 0.5, "start.points": [[0, 0], [1, 0], [0, 1]]}, "one way only"),
         ({"start.centre": [0, True]}, "should be a number"),
-        ({"start.centre": [0]}, "start.centre (entry 2) is missing"),
+        ({"start.centre": [0]}, "start.centre needs at least 2 entries"),
         ({"data.nodes": 10**6}, "the limit is 2000"),
         ({"data.sensor_parameter": "t + 2*sin(t)"}, "must increase"),
         ({"data.sensor_parameter": "t/2"}, "by 2π in all"),

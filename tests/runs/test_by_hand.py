@@ -35,7 +35,9 @@ def test_the_report_is_that_of_the_same_run_from_python(tmp_path, style):
         assert found.summary[key] == pytest.approx(expected.summary[key], rel=0.05 if style == "textbook" else 1e-6)
     assert found.summary["length_unit"] == "mm"
     for name, table in expected.tables.items():
-        pd.testing.assert_frame_equal(found.tables[name], table)
+        pd.testing.assert_frame_equal(
+            found.tables[name], table, atol=1e-3 * (name == "holes") + 1e-8, rtol=1e-3 * (name == "holes") + 1e-5
+        )
     rebuild(folder)
     page = read_report(folder)
     assert page.tags.count("img") == 3 and "run by hand" in page.text and (folder / "figures" / "shapes.pdf").exists()

@@ -27,7 +27,11 @@ def resistance(count, size, height, level=None, bore=None, alpha=0.0):
         flat = (1 + p) / (1 - p) / n
     gains = np.append(0, flat) + ((i + mix * q) / (di + mix * dq)) @ shares
     # The last orders are faded out, since their sharp end would ring all round the tube.
-    weights = np.where(_ORDERS[:, 0], 2, 1) * np.sinc(_ORDERS[:, 0] * size / (2 * np.pi)) ** 2 * np.exp(-((_ORDERS[:, 0] / 45) ** 8))
+    weights = (
+        np.where(_ORDERS[:, 0], 2, 1)
+        * np.sinc(_ORDERS[:, 0] * size / (2 * np.pi)) ** 2
+        * np.exp(-((_ORDERS[:, 0] / 45) ** 8))
+    )
     angles = 2 * np.pi * np.subtract.outer(np.arange(count), np.arange(count)) / count
     return np.cos(angles[:, :, None] * _ORDERS[:, 0]) @ (weights * gains) / (2 * np.pi * height)
 

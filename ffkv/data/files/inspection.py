@@ -26,7 +26,7 @@ def inspected(path: Path, name: str | None, variable: str | None) -> dict[str, s
         return pairs
     layout = name and layout_of(name, unified.read_unified(path) if unified.is_unified(path) else None)
     rig = layout.rig() if layout else None
-    file, guessed = forms.opened(path, rig and len(rig.centres), variable=Variable(variable)), ""
+    file, guessed = forms.opened(path, len(rig.centres) if rig else None, variable=Variable(variable)), ""
     if isinstance(file, bare.Bare):
         protocol = layout.protocol if layout else None
         if rig is None or protocol is None:

@@ -60,7 +60,7 @@ def read_series(
     """Its `first` is the mean of the chosen frames, unless they are to be tracked."""
     is_within = reference is None and not (selection.reference_variable is None and selection.reference_frames is None)
     rig, own, earlier = _files(
-        source, layout and os.fspath(layout), source if is_within else reference, dead, selection
+        source, None if layout is None else os.fspath(layout), source if is_within else reference, dead, selection
     )
     numbers = own.numbers(selection.frames, "--frames")
     if selection.frames is None and not selection.track and own.differ(numbers):

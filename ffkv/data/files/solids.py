@@ -67,9 +67,9 @@ def read_solid(source: TableSource, *, flip_flux: bool = False, surface: Path | 
     check_deviations(table, columns)
     length_unit, voltage_unit = convert_units(table, columns, pairs, notes)
     every = np.column_stack([columns[name] for name in (*"xyz", *sorted(values))])
-    rows = np.unique(np.nan_to_num(every), axis=0, return_index=True)[1]
+    rows: Ints = np.unique(np.nan_to_num(every), axis=0, return_index=True)[1]
     places = np.unique(every[:, :3], axis=0)
-    rows = _complete(table, rows, np.isnan(every[rows]).any(axis=1), notes)
+    rows = _complete(table, rows, np.isnan(every[rows].sum(axis=1)), notes)
     if (count := len(np.unique(every[rows, :3], axis=0))) < limits.FEWEST_SOLID_POINTS:
         raise InputError(f"{table.source}: too few points: {count}, and a solid needs {limits.FEWEST_SOLID_POINTS}")
 

@@ -157,8 +157,8 @@ def node_directions(frequency: int) -> Floats:
 
 def area_vectors(at: Callable[[Floats], Floats], directions: Floats, step: float = 1e-5) -> Floats:
     """Of a smooth surface, for each unit of solid angle."""
-    slopes = (
+    first, second = (
         at(sphere.unit(directions + step * each)) - at(sphere.unit(directions - step * each))
         for each in sphere.tangents(directions)
     )
-    return np.cross(*slopes) / (4 * step**2)
+    return np.cross(first, second) / (4 * step**2)

@@ -81,8 +81,8 @@ class Answer:
 def curves(shapes: Sequence[Hole], frame: Frame, every: int = 1) -> pd.DataFrame:
     """Without deviations."""
     rows = [np.column_stack([frame.outward(hole.series.outline), hole.alpha(GRID) / frame.radius]) for hole in shapes]
-    tables = (pd.DataFrame(each[::every], columns=BOUNDARY_COLUMNS[:3]) for each in rows or [np.empty((0, 3))])
-    return holes.joined(holes.largest_first(tables))
+    tables = [pd.DataFrame(each[::every], columns=BOUNDARY_COLUMNS[:3]) for each in rows or [np.empty((0, 3))]]
+    return holes.joined(holes.largest_first(tables) if rows else tables)
 
 
 def wall(answers: Sequence[Answer], frame: Frame, outer: OuterBoundary) -> tuple[pd.DataFrame, dict[str, Any]]:

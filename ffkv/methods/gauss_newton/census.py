@@ -13,7 +13,7 @@ from ffkv.problems.search import Fit
 from ffkv.problems.trial import Trial, evaluate
 from ffkv.shapes.hole import regrouping
 from ffkv.shapes.hole.beliefs import HYPERS, Beliefs
-from ffkv.shapes.hole.hole import Hole
+from ffkv.shapes.hole.hole import AT_THE_WALL, Hole
 from ffkv.shapes.hole.series import Series
 
 _WORTH_A_TRY = 10.0  # χ²: about what the best speck takes off pure noise
@@ -28,6 +28,7 @@ _NEAR = 0.1  # radii: holes of one kind with a smaller gap may be one
 _SPECK = 0.45  # of a near hole's radius: a smaller one may stand in for its detail
 _CONVEX = 0.93  # of its hull's area: a hole with more has no waist
 _CLEAR_CONTRAST = 1.5  # of |log αr|: a weaker one may be the mean over several holes and the body between
+_BORE = 0.75  # radii
 _SAFE = 8  # times the significance that a hole needs
 
 
@@ -42,7 +43,7 @@ class Census:
 
     def afresh(self, fit: Fit, solid: Fit) -> Fit | None:
         """A better fit that grows from specks of a clear kind, where one hole may have spread over several."""
-        if self.beliefs.most_holes < 2 or fit.point.problem.leaves_only_noise(fit):
+        if self.beliefs.most_holes < 2 or _is_pressed(fit) or fit.point.problem.leaves_only_noise(fit):
             return None
         if not fit.point.problem.is_poor(fit) and all(map(_is_plain, fit.point.shapes)):
             return None
@@ -69,7 +70,7 @@ class Census:
     def improved(self, fit: Fit, fine: bool) -> Fit | None:
         """The fit after the first move that the evidence favours. None if there is none."""
         count, wanted = len(fit.point.shapes), self.beliefs.settings.holes or 0
-        if self.beliefs.most_holes == 0:
+        if self.beliefs.most_holes == 0 or _is_pressed(fit):
             return None
         is_whole = count == 1 and not (fine or wanted or regrouping.has_a_neck(fit.point.shapes[0]))
         if is_whole and fit.point.problem.leaves_only_noise(fit):
@@ -124,6 +125,11 @@ def _may_be_detail(holes: tuple[Hole, ...]) -> bool:
         if is_akin and regrouping.region(smaller).distance(regrouping.region(larger)) < 1.5 * _NEAR:
             return True
     return False
+
+
+def _is_pressed(fit: Fit) -> bool:
+    """Whether a bore wants a thinner wall than it may have, which no further hole mends."""
+    return fit.end == AT_THE_WALL and fit.point.shapes[0].series.radius > _BORE
 
 
 def _is_convex(hole: Hole) -> bool:

@@ -15,6 +15,7 @@ from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.hole import Hole
 
 _NOTABLE, BLIND = 0.15, 0.25  # radii of a hole that could hide: worth a warning; and then the count says little
+_FAINT = 0.005  # of the clearest hole's significance
 _SURE = 2  # times the significance that a hole needs
 _MARGIN = 3  # likewise: noise can take away from a faint hole's signal, and the fit more than its linear part
 
@@ -50,13 +51,16 @@ def doubts(fit: Fit, solid: Fit, rivals: tuple[Fit, ...], beliefs: Beliefs, fram
 
     if wanted == 0 and rivals and significance.shows_a_hole(solid, rivals[0]):
         yield Finding(DOUBTFUL, f"No hole was sought, but the data show one near {place(rivals[0].point.shapes[0])}.")
-    if not holes or beliefs.hold_boundary:
+    if not holes or beliefs.hold_boundary or not fit.end:
         return
     if wanted and wanted != len(holes):
         yield Finding(DOUBTFUL, f"Only {counted(len(holes), 'hole')} could be placed, of the {wanted} asked for.")
     if len(holes) > 1 or wanted:
-        for hole, seen in zip(holes, significances(fit, solid), strict=True):
-            if seen < _SURE * significance.needed(fit):
+        each = significances(fit, solid)
+        # Where only the misfit tells the noise, a faint hole may be there to take up the model's error.
+        faint = 0 if fit.point.problem.noise.is_known else _FAINT * max(each)
+        for hole, seen in zip(holes, each, strict=True):
+            if seen < max(_SURE * significance.needed(fit), faint):
                 yield Finding(DOUBTFUL, f"The data barely show the hole at {place(hole)}: it may not be there.")
     if (
         len(hiding := hiding_places(fit, frame))

@@ -16,6 +16,7 @@ HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's unknowns, since it m
 _ELLIPSE_UNKNOWNS, _PER_UNKNOWN = 6, 3  # each further one must earn this much more
 _SIZE_SIGNIFICANCE = 10  # a speck can gain by no more than the tidier mesh around it, so its size must matter too
 _MISPLACED, _ROUGHEST = 5, 0.04
+_UNWEIGHED = 30.0  # where the others cannot be meshed without it: it stays, but in doubt
 FURTHER_HOLE = 20.0  # in χ², of what no detail of the others could mimic
 
 
@@ -37,7 +38,7 @@ def of_each(fit: Fit) -> Floats:
     for hole in point.shapes:
         rest = evaluate(point.problem, tuple(each for each in point.shapes if each is not hole), point.nuisance, 1.0)
         if not isinstance(rest, Trial):
-            rises.append(np.inf)
+            rises.append(_UNWEIGHED)
             continue
         signal = (rest.residual - point.residual) / np.sqrt(fit.noise_variance)
         rises.append(signal @ outliers.unexplained(signal, freedom(fit, without=hole)))
@@ -47,7 +48,7 @@ def of_each(fit: Fit) -> Floats:
 def needed(fit: Fit) -> float:
     """By each of several holes. A model that is wrong by a share misplaces some times that share of their signal."""
     error = _MISPLACED * min(fit.point.problem.model_error, _ROUGHEST)
-    return max(FURTHER_HOLE, error**2 * float(np.nan_to_num(of_each(fit), posinf=0).sum())) if error else FURTHER_HOLE
+    return max(FURTHER_HOLE, error**2 * float(of_each(fit).sum())) if error else FURTHER_HOLE
 
 
 def are_all_seen(fit: Fit) -> bool:

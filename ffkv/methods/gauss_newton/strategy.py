@@ -84,7 +84,11 @@ class Strategy:
             holes = tuple(detail.usual(Hole(series, self._beliefs), fine=False) for series in given)
             first = evaluate(problem, holes, nuisance)
         elif ranked:
-            first, others = _freed(self._census.sketched(fits[ranked[0]])), others[1:]
+            is_hopeless = verdict(problem.findings) == UNEXPLAINED
+            first, others = (
+                _freed(fits[ranked[0]] if is_hopeless else self._census.sketched(fits[ranked[0]])),
+                others[1:],
+            )
         else:
             first = "no first guess could be meshed"
         state = optimiser.begin(_usable(first))

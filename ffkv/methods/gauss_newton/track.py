@@ -11,7 +11,7 @@ from ffkv.base.values import storable
 from ffkv.data.frames import FrameSeries
 from ffkv.geometry.plane import holes, polygons
 from ffkv.inverse import optimiser
-from ffkv.inverse.point import squares
+from ffkv.inverse.point import Refusal, squares
 from ffkv.inverse.state import CONVERGED
 from ffkv.methods.base import Outcome, Row, Snapshot, restored, snapshot_of
 from ffkv.methods.gauss_newton import detail
@@ -24,7 +24,7 @@ from ffkv.problems.electrodes import judgement
 from ffkv.problems.electrodes.experiment import ElectrodeExperiment
 from ffkv.problems.electrodes.problem import ElectrodeProblem
 from ffkv.problems.findings import DOUBTFUL, TRUSTED, UNEXPLAINED, VERDICTS, named, verdict
-from ffkv.problems.search import Fit
+from ffkv.problems.search import Fit, HoleTrial
 from ffkv.problems.trial import Trial, evaluate
 from ffkv.settings import Settings
 
@@ -114,13 +114,13 @@ class TrackMethod:
         """The first frame's, with other readings. They get the signs and the gains that it got."""
         first = self._progress.first.state.point.problem
         assert isinstance(first, ElectrodeProblem)
-        ours, theirs = self._series.voltages[np.ix_([0, index], first.scaled.usable.rows)]
+        ours, theirs = self._series.voltages[[0, index]][:, first.scaled.usable.rows]
         factors = np.divide(first.readings, ours, out=np.full(len(ours), 1 / first.scaled.volts), where=ours != 0)
         return replace(first, readings=factors * theirs, fine=False)
 
     def _followed(self, problem: ElectrodeProblem, last: Fit) -> tuple[Fit, Fit]:
         """The frame's fit, and its fit without a hole."""
-        without = evaluate(problem, (), self._progress.first.solid.point.nuisance)
+        without: HoleTrial | Refusal = evaluate(problem, (), self._progress.first.solid.point.nuisance)
         assert isinstance(without, Trial)
         solid: Fit = optimiser.settle(optimiser.begin(without), _TOLERANCE, 1)
         shapes = last.point.shapes

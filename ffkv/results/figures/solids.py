@@ -67,6 +67,7 @@ def cuts(result: Record, onto: Sequence[Axes] = (), other: Record | None = None)
     figure, every = panels(1, 3, size=(1.9, 1.9), margins=(0.7, 0.55, 0.1, 0.7), gaps=(0.7, 0), onto=onto)
     is_answer = result.summary.get("verdict") != "unexplained"
     drawn: list[tuple[Surface, dict[str, Any]]] = [(outer, {"color": BLACK, "linewidth": 1.8, "label": "Σ"})]
+    style: dict[str, Any]
     if len(result.boundary):
         style = (
             {"color": BLUE, "label": "recovered Γ"}
@@ -92,7 +93,7 @@ def cuts(result: Record, onto: Sequence[Axes] = (), other: Record | None = None)
         x, y = (low + high)[plane, None] / 2 + 0.55 * (high - low).max() * np.array([-1, 1])
         axes.set(xlim=x, ylim=y, aspect="equal")
         place = round(middle[across], 2 - int(np.floor(np.log10((high - low).max()))))
-        label(axes, *(f"{'xyz'[axis]} [{unit}]" for axis in plane), f"{'xyz'[across]} = {place:zg}")
+        label(axes, f"{'xyz'[plane[0]]} [{unit}]", f"{'xyz'[plane[1]]} [{unit}]", f"{'xyz'[across]} = {place:zg}")
     legend(figure)
     return figure
 

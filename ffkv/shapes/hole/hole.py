@@ -19,6 +19,7 @@ from ffkv.shapes.hole import meshing
 from ffkv.shapes.hole.beliefs import LARGEST_LOG_ALPHA, SYSTEMATIC, Beliefs
 from ffkv.shapes.hole.series import GRID, Series
 
+AT_THE_WALL = "the inner boundary ran into the outer one"
 _SMALLEST_RADIUS = 0.005  # the mesher fails on smaller ones
 _ALPHA_STEP_WEIGHT = 0.3  # so a step changes α by a factor of about four at most
 _NORMAL_STEP = 1e-6  # for the slope of a known α
@@ -120,7 +121,7 @@ class Hole:
         if polygons.signed_area(outline) < np.pi * _SMALLEST_RADIUS**2:
             return "the hole collapsed"
         if polygons.clearance(outline, outer) < self.beliefs.settings.clearance:
-            return "the inner boundary ran into the outer one"
+            return AT_THE_WALL
         with np.errstate(all="ignore"):
             usable = (np.abs(np.log(self.alpha(GRID))) < LARGEST_LOG_ALPHA).all()
         return "" if usable else "α left its range"

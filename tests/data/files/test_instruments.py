@@ -21,7 +21,9 @@ RESISTANCE = np.linalg.solve(
 
 
 def frame(span=1, apart=1, rotating=False, driven=False, drives=COUNT):
-    rows = [(a, (a + span) % COUNT, m, (m + apart) % COUNT) for a in range(drives) for m in np.roll(NUMBERS, -a * rotating)]
+    rows = [
+        (a, (a + span) % COUNT, m, (m + apart) % COUNT) for a in range(drives) for m in np.roll(NUMBERS, -a * rotating)
+    ]
     a, b, m, n = np.transpose([row for row in rows if driven or len(set(row)) == 4])
     values = RESISTANCE[m, a] - RESISTANCE[m, b] - RESISTANCE[n, a] + RESISTANCE[n, b]
     return pd.DataFrame({"a": a + 1, "b": b + 1, "m": m + 1, "n": n + 1, "r": values})
@@ -43,7 +45,9 @@ def assert_right(data, count=208, scale=1.0):
     recording = data.recording
     known = ~np.isnan(recording.voltages)
     assert known.sum() == count
-    np.testing.assert_allclose(recording.voltages[known], scale * recording.predicted(RESISTANCE)[known], rtol=1e-6, atol=1e-9)
+    np.testing.assert_allclose(
+        recording.voltages[known], scale * recording.predicted(RESISTANCE)[known], rtol=1e-6, atol=1e-9
+    )
 
 
 def saved(path, text):
@@ -60,7 +64,8 @@ TEXTS = {
     "a row for each drive": "\n".join("\t".join(map(str, row)) for row in ROTATING.reshape(16, 13)),
     "a column for each drive": "\n".join(" ".join(map(str, row)) for row in FIXED.reshape(16, 13).T),
     "wrapped": "\n".join(" ".join(map(str, FIXED[at : at + 10])) for at in range(0, 208, 10)),
-    "numbered, under a title": "Tank 3, empty\nreading,voltage\n" + "\n".join(f"{k},{v}" for k, v in enumerate(FIXED, 1)),
+    "numbered, under a title": "Tank 3, empty\nreading,voltage\n"
+    + "\n".join(f"{k},{v}" for k, v in enumerate(FIXED, 1)),
     "complex": "\n".join(f"{value:.12e}{0.02 * value:+.12e}i" for value in FIXED),
     "UTF-16": "\n".join(map(str, FIXED)).encode("utf-16"),
     "a list": str(FIXED.tolist()),
@@ -135,7 +140,9 @@ def test_resistances_and_complex_columns(read):
 
 def test_frames_are_picked_or_averaged_and_tell_the_noise(read, tmp_path):
     noise = 0.004 * np.random.default_rng(0).normal(size=(208, 16))
-    scipy.io.savemat(tmp_path / "tank.mat", {"still": FIXED[:, None] * (1 + noise), "moving": np.outer(FIXED, [1, 2, 3])})
+    scipy.io.savemat(
+        tmp_path / "tank.mat", {"still": FIXED[:, None] * (1 + noise), "moving": np.outer(FIXED, [1, 2, 3])}
+    )
     assert read(tmp_path / "tank.mat", variable="still").repeat_noise == pytest.approx(0.001, rel=0.15)
     assert_right(read(tmp_path / "tank.mat", variable="moving", frames=2), scale=2)
     data = read(tmp_path / "tank.mat", variable="moving", frames="2-3", reference_frames=1)
@@ -205,7 +212,9 @@ def test_what_cannot_be_read_is_refused(read, tmp_path, text, protocol, words):
         read(saved(tmp_path / "frame.txt", text), protocol)
 
 
-@pytest.mark.parametrize(("name", "text"), [("a.txt", TEXTS["wrapped"]), ("a.eit", eit_text()), ("a.ohm", ohm_text())], ids=range(3))
+@pytest.mark.parametrize(
+    ("name", "text"), [("a.txt", TEXTS["wrapped"]), ("a.eit", eit_text()), ("a.ohm", ohm_text())], ids=range(3)
+)
 def test_damage_never_gives_a_traceback(read, tmp_path, name, text):
     random, refused = np.random.default_rng(0), 0
     for _ in range(25):

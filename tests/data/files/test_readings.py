@@ -3,6 +3,7 @@
 import io
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +68,7 @@ def test_written_files_come_back(tmp_path, layout, currents, probes, outer):
     assert [path.name for path in files] == ["pipe.csv", "pipe.layout.toml", "pipe.reference.csv"]
     for path, text in files.items():
         path.write_text(text)
-    assert_same(read_electrode_data(*files), data, rtol=1e-12)
+    assert_same(replace(read_electrode_data(*files), acquisition=()), data, rtol=1e-12)
 
 
 def test_rows_in_any_order_spelling_and_unit(layout):
@@ -212,10 +213,10 @@ def damaged(content, at):
 
 
 BAD_MATRICES = {
-    "mask": (mat({"truth": np.eye(3)}), "no variable currents or Inj, only truth"),
+    "mask": (mat({"truth": np.eye(3)}), "--variable. It holds truth (3 × 3)"),
     "16 electrodes": (mat(KTC | {"Inj": neighbours(16)}), "32 electrodes"),
     "short": (mat(KTC | {"Uel": TANK.voltages[1:]}), "one column of 496"),
-    "complex": (mat(KTC | {"Uel": TANK.voltages + 1j}), "real numbers"),
+    "complex": (mat(KTC | {"Inj": TANK.currents + 1j}), "real numbers"),
     "text": (mat(KTC | {"Uel": "none"}), "real numbers"),
     "infinite": (mat(KTC | {"Uel": TANK.voltages + np.inf}), "infinite"),
     "unbalanced": (mat(KTC | {"Inj": np.abs(TANK.currents)}), "pattern 1 of Inj must sum to zero"),
@@ -223,11 +224,14 @@ BAD_MATRICES = {
     "cut": (mat(KTC)[:-50], "damaged"),
     "wrong byte": (damaged(mat(KTC), 600), "damaged"),
     "unknown type of number": (damaged(mat(KTC, compressed=False), 177), "damaged"),
-    "index out of range": (damaged(mat({"Inj": sparse.csc_array(TANK.currents)}, compressed=False), 186), "damaged"),
+    "index out of range": (
+        damaged(mat({"Inj": sparse.csc_array(TANK.currents), "Uel": TANK.voltages}, compressed=False), 186),
+        "damaged",
+    ),
     "7.3": (b"MATLAB 7.3 MAT-file" + bytes(600), "-v7"),
     "7.3, early": (b"MATLAB 7.0 MAT-file".ljust(124) + b"\0\2IM" + bytes(600), "-v7"),
     "table": (mat({"Inj": 1000 * TANK.currents}) + matlab_object("Uel", "table"), "Uel must hold real numbers"),
-    "objects alone": (mat({}) + matlab_object("when", "datetime"), "only when"),
+    "objects alone": (mat({}) + matlab_object("when", "datetime"), "It holds when"),
     "renamed": (b"x,y\n1,2\n", "no .mat file"),
 }
 

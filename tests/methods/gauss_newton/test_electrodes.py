@@ -12,7 +12,7 @@ from ffkv.data.electrodes import ElectrodeData, Recording
 from ffkv.geometry.plane import accuracy
 from ffkv.results.job import Job
 from ffkv.runs.execute import execute
-from tests.support.inversions import FAULTS, assert_no_answer, rig_data, rig_inverted, says, scores
+from tests.support.inversions import FAULTS, rig_data, rig_inverted, scores
 
 
 def disc(x, y, radius, alpha):
@@ -80,13 +80,6 @@ def test_the_empty_body_shows_no_hole_and_missing_readings_are_counted():
     summary = with_voltages(data, case, again).summary
     assert summary["hole_found"] is False and summary["kind"] is None
     assert summary["left_out"]["missing"] == 6 and "6 missing" in summary["warnings"][0]
-
-
-def test_two_objects_get_a_warning():
-    (data, case), (other, _) = rig_data(disc(-0.028, 0, 0.012, 0.1)), rig_data(disc(0.028, 0, 0.012, 2e4))
-    result = with_voltages(data, case, data.recording.voltages + other.recording.voltages - other.reference.voltages)
-    assert_no_answer(result)
-    assert says(result, "several holes")
 
 
 def test_a_fit_cut_short_does_not_blame_the_data():

@@ -43,8 +43,6 @@ def test_a_wiring_fault_is_named_and_mended(name, electrodes, words):
     [
         ("wrong-spacing", "does not fit the layout.*evenly spaced"),
         ("wrong-order", "does not fit the layout.*another order"),
-        ("long-tube", "does not fit the layout.*taller"),
-        ("two-objects", "does not fit the layout.*taller"),
         ("ring-on-a-pipe", "even loss of wall"),
     ],
 )
@@ -52,6 +50,13 @@ def test_what_cannot_be_modelled_gets_no_answer(name, words):
     result = inverted(name)
     assert_no_answer(result)
     assert says(result, words)
+
+
+def test_two_rods_in_a_deep_tank_are_found_and_its_heights_asked_for():
+    result = inverted("two-objects", settings={"gauss_newton.h": 0.11})
+    assert result.summary["verdict"] == "doubtful" and says(result, "taller.*State outer.height")
+    found = sorted((entry["x"], entry["y"], entry["kind"]) for entry in result.summary["holes"])
+    assert found == [(pytest.approx(x, abs=0.03), pytest.approx(0, abs=0.03), "insulator") for x in (-0.6, 0.6)]
 
 
 @pytest.mark.parametrize(

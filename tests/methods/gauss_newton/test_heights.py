@@ -21,7 +21,9 @@ TUBE = Path(__file__).parents[2] / "faults" / "long-tube"
 
 
 def layout(folder, height, more="height = 0.1", count=12):
-    (folder / "rig.toml").write_text(f"[outer]\nradius = 1\n{height}\n[electrodes]\ncount = {count}\nwidth = 0.1\n{more}\n")
+    (folder / "rig.toml").write_text(
+        f"[outer]\nradius = 1\n{height}\n[electrodes]\ncount = {count}\nwidth = 0.1\n{more}\n"
+    )
     return folder / "rig.toml"
 
 
@@ -37,9 +39,13 @@ def test_the_readings_and_their_derivatives(tmp_path, height, level, alpha):
         point = evaluate(problem, (hole,), nuisance)
         assert scaled.relative(point.residual) < 0.015
         for part in ("shape1.re", "shape1.log_alpha", "contact"):
-            change = 2e-3 * np.random.default_rng(0).normal(size=len(point.vector)) * np.char.startswith(point.names, part)
+            change = (
+                2e-3 * np.random.default_rng(0).normal(size=len(point.vector)) * np.char.startswith(point.names, part)
+            )
             ahead, behind = (point.moved(point.vector + sign * change).residual for sign in (1, -1))
-            assert np.linalg.norm(2 * point.jacobian @ change - (ahead - behind)) < 0.05 * np.linalg.norm(ahead - behind)
+            assert np.linalg.norm(2 * point.jacobian @ change - (ahead - behind)) < 0.05 * np.linalg.norm(
+                ahead - behind
+            )
 
 
 def test_a_long_tube_with_its_heights(tmp_path):
@@ -56,7 +62,9 @@ def test_without_its_heights_it_asks_for_them():
 
 
 def test_an_even_loss_since_a_baseline(tmp_path):
-    before, after = (long_tube.readings(long_tube.resistance(12, 0.1, 5, bore=r), 0.002, int(100 * r)) for r in (0.7, 0.76))
+    before, after = (
+        long_tube.readings(long_tube.resistance(12, 0.1, 5, bore=r), 0.002, int(100 * r)) for r in (0.7, 0.76)
+    )
     rig, settings = layout(tmp_path, "height = 5"), {"gauss_newton.h": 0.1}
     result = ffkv.invert(after, electrodes=rig, baseline=before, wall=0.3, settings=settings)
     assert_wall(result, 0.24, 0.04 * 0.24, "trusted")

@@ -15,10 +15,12 @@ def test_each_frame_starts_from_the_last_and_a_cut_run_goes_on(tmp_path):
             raise KeyboardInterrupt
 
     ring = Ring(count=12)
-    frames = [ring.readings(place and specimens.disc(place, 0.22, 1e-3), seed=seed) for seed, place in enumerate(PLACES, 1)]
+    frames = [
+        ring.readings(place and specimens.disc(place, 0.22, 1e-3), seed=seed) for seed, place in enumerate(PLACES, 1)
+    ]
     table = pd.concat(frames, keys=range(len(frames)), names=["frame"]).reset_index(level="frame")
     files = {"electrodes": ring.layout(tmp_path), "reference": ring.readings()}
-    with pytest.raises(ffkv.InputError, match="differ by more than noise.*--track"):
+    with pytest.raises(ffkv.InputError, match=r"differ by more than noise.*--track"):
         ffkv.invert(table, **files)
     with pytest.raises(KeyboardInterrupt):
         ffkv.invert(table, track=True, out=tmp_path / "out", callback=cut, **files)

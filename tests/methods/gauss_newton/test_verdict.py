@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import iv, ivp
 
 import ffkv
 from ffkv.cli.dispatch import dispatch
@@ -172,12 +173,13 @@ def test_a_weak_sensor_over_a_pit_does_not_pass_for_a_deeper_one():
 
 
 @pytest.mark.parametrize("sensors", [16, 32, 300])
-def test_two_holes_are_unexplained_with_any_number_of_sensors(sensors):
-    one, other = (
-        specimens.measure(*specimens.VARIED[name], 9, even(sensors))[0] for name in ("small-off-centre", "small-oval")
-    )
-    both = one.filter(like="g") + other.filter(like="g") - one.filter(like="f").to_numpy() * DISC_EIGENVALUES
-    assert_no_answer(ffkv.invert(specimens.noisy(one.assign(**both), 0.005, 0)))
+def test_a_graded_conductivity_is_not_explained_by_holes(sensors):
+    """It is exp(k x), under which u exp(k x / 2) solves Helmholtz's equation."""
+    k, t, orders = 0.15, even(4800), np.minimum(np.abs(np.fft.fftfreq(4800, 1 / 4800)), 30)[:, None]
+    f, root = specimens.inputs(t, 9), np.exp(k * np.cos(t) / 2)[:, None]
+    slopes = np.fft.ifft(k / 2 * ivp(orders, k / 2) / iv(orders, k / 2) * np.fft.fft(root * f, axis=0), axis=0).real
+    table = specimens.table(np.exp(1j * t), f, slopes / root - k / 2 * np.cos(t)[:, None] * f)
+    assert_no_answer(ffkv.invert(specimens.noisy(table[:: 4800 // sensors], 0.005, 0)))
 
 
 def test_fluxes_in_a_wrong_unit_are_not_trusted():

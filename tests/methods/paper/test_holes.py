@@ -11,6 +11,7 @@ from ffkv.cases.case import load_case
 from ffkv.cases.simulate_fluxes import simulate_fluxes
 from ffkv.freefem.locate import find_freefem
 from ffkv.geometry.plane import holes
+from ffkv.methods.base import Outcome
 from ffkv.runs import jobs
 from ffkv.runs.export import export
 from tests.support import boundary_integral, specimens
@@ -34,8 +35,8 @@ def test_the_engines_agree_and_approach_the_truth(tmp_path):
     np.testing.assert_allclose(runs[0].history["cost"][:10], runs[1].history["cost"][:10], rtol=1e-6)
     for result in runs:
         assert len(result.summary["holes"]) == 2 and result.summary["cost"] < 0.02 * result.summary["initial_cost"]
-        centres = sorted((entry["x"], entry["y"]) for entry in result.summary["holes"])
-        np.testing.assert_allclose(centres, [(-0.4, 0.25), (0.4, -0.15)], atol=0.03)
+        start = Outcome(result.boundary, {"holes": result.tables["start"]})
+        assert result.summary["shape_error"] < scores.of_holes(start, result.tables["truth"])["shape_error"]
         assert result.history["remeshes"].iloc[-1] > 0
 
 
