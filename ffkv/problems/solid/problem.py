@@ -14,6 +14,12 @@ from ffkv.problems.solid.observation import SolidObservation
 from ffkv.problems.solid.setup import SolidSetup
 from ffkv.shapes.base import Shape
 
+_LEFT_OUT = "Left out: {} under the header, with a value far off those beside it."
+_ROUGH = (
+    "The values in {} change faster than the sensors resolve. A narrow pit there can be deeper than the interval "
+    "allows; or those sensors are faulty."
+)
+
 
 @storable
 @dataclass(frozen=True, eq=False)
@@ -58,8 +64,9 @@ class SolidProblem:
 
     @property
     def findings(self) -> tuple[Finding, ...]:
-        rows = tuple(sorted(np.delete(self.setup.data.rows, self.setup.kept).tolist()))
-        if not rows:
-            return ()
-        warning = f"Left out: {named('row', rows)} under the header, with a value far off those beside it."
-        return (Finding(DOUBTFUL, warning, rows),)
+        every = self.setup.data.rows
+        out, rough = (
+            tuple(sorted(rows.tolist())) for rows in (np.delete(every, self.setup.kept), every[self.setup.rough])
+        )
+        found = [Finding(DOUBTFUL, _LEFT_OUT.format(named("row", out)), out)] if out else []
+        return (*found, Finding(DOUBTFUL, _ROUGH.format(named("row", rough)), rough)) if rough else (*found,)

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.spatial import KDTree
 
 from ffkv.base import limits
-from ffkv.base.arrays import Floats
+from ffkv.base.arrays import Floats, Ints
 from ffkv.base.errors import InputError
 from ffkv.data import surface_series
 from ffkv.data.solid import SolidData
@@ -25,7 +26,7 @@ _DEGREES = {False: 6, True: 12}  # of the moments, on the coarse and the fine me
 # power; and of the surface, over its cube.
 _MOMENT_ERROR, _SURFACE_ERROR = 0.048, 0.15
 _FACETED = 10  # times the first: a flux is singular at an edge
-_SCREENINGS, _MOST_FAULTY = 8, 0.05
+_SCREENINGS, _MOST_FAULTY, _NEIGHBOURS = 6, 0.05, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +45,26 @@ class SolidSetup:
         self.data, self.settings, self.frame = data, settings, data.outside.frame
         self.outside, self.model, self.tally = data.outside.seen_from(self.frame), SolidModel(), Tally()
         check_size(self.outside.meshed(_SPACING * settings.h), _SPACING * settings.h, "gauss_newton.h")
-        self.volts, self.kept = np.sqrt(np.mean(data.f**2, axis=0)), np.arange(len(data.f))
-        for screening in range(_SCREENINGS + 1):
-            self.sensors = Sensors(self.outside, self.frame.inward(data.points[self.kept]))
-            self.fluxes = data.g[self.kept] * self.frame.radius / self.volts
-            self.f = surface_series.smoothed(self.sensors, data.f[self.kept] / self.volts, 1, is_flux=False)
-            self.g = surface_series.smoothed(self.sensors, self.fluxes, _DEGREES[True], is_flux=True)
+        self.volts, everyone = np.sqrt(np.mean(data.f**2, axis=0)), np.arange(len(data.f))
+        self._smooth(everyone)
+        for _ in range(_SCREENINGS):
             rest = np.delete(self.kept, np.union1d(self.f.outliers, self.g.outliers))
-            is_too_few = len(rest) < max((1 - _MOST_FAULTY) * len(data.f), limits.FEWEST_SOLID_POINTS)
-            if len(rest) == len(self.kept) or is_too_few or screening == _SCREENINGS:
+            if not max((1 - _MOST_FAULTY) * len(everyone), limits.FEWEST_SOLID_POINTS) <= len(rest) < len(self.kept):
                 break
-            self.kept = rest
+            self._smooth(rest)
+        # Sensors that are off side by side may lie over a narrow pit, so they stay.
+        odd = np.delete(everyone, self.kept)
+        near = KDTree(data.points).query(data.points[odd], _NEIGHBOURS + 1)[1][:, 1:]
+        self.rough = odd[np.isin(near, odd).any(axis=1)]
+        if len(self.rough):
+            self._smooth(np.union1d(self.kept, self.rough))
         self._moments: dict[bool, Moments] = {}
+
+    def _smooth(self, kept: Ints) -> None:
+        self.kept, self.sensors = kept, Sensors(self.outside, self.frame.inward(self.data.points[kept]))
+        self.fluxes = self.data.g[kept] * self.frame.radius / self.volts
+        self.f = surface_series.smoothed(self.sensors, self.data.f[kept] / self.volts, 1, is_flux=False)
+        self.g = surface_series.smoothed(self.sensors, self.fluxes, _DEGREES[True], is_flux=True)
 
     @cached_property
     def deviations(self) -> Floats:

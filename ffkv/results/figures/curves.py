@@ -96,7 +96,8 @@ def hiding(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     grid = table.pivot_table(index="y", columns="x", values="radius")
     shades = axes.pcolormesh(grid.columns, grid.index, grid, cmap="YlOrRd", vmin=0, shading="nearest")
     for curve in holes.split(every_hole(result)):
-        axes.fill(*points(curve).T, facecolor="white", edgecolor=BLUE, linewidth=1.8)
+        axes.fill(*points(curve).T, facecolor="white", linewidth=0)
+    axes.plot(*outlines(every_hole(result)).T, color=BLUE, linewidth=1.8)
     if "electrodes" in result.tables:
         _electrodes(axes, result.tables["electrodes"], outer)
     figure.colorbar(shades, cax=axes.inset_axes((1.02, 0, 0.025, 1)))

@@ -61,10 +61,10 @@ def _seen(axes: Axes, cavity: Surface, colours: Any, eye: Floats) -> None:
 
 
 def cuts(result: Record, onto: Sequence[Axes] = (), other: Record | None = None) -> Figure:
-    """Across each axis, through the cavity's centre. `other` is another engine's result."""
+    """Across each axis: one through the thinnest wall, and two through the centre. `other` is a second result."""
     tables, unit = result.tables, Units.of(result.summary).length
     outer = cavities.surface(tables["outer"], tables["outer_faces"])
-    figure, every = panels(1, 3, size=(1.9, 1.9), margins=(0.7, 0.55, 0.1, 0.7), gaps=(0.7, 0), onto=onto)
+    figure, every = panels(1, 3, size=(1.7, 1.7), margins=(0.85, 0.55, 0.1, 0.7), gaps=(0.9, 0), onto=onto)
     is_answer = result.summary.get("verdict") != "unexplained"
     drawn: list[tuple[Surface, dict[str, Any]]] = [(outer, {"color": BLACK, "linewidth": 1.8, "label": "Σ"})]
     style: dict[str, Any]
@@ -76,6 +76,9 @@ def cuts(result: Record, onto: Sequence[Axes] = (), other: Record | None = None)
         )
         drawn.append((cavities.surface(result.boundary), style | {"linewidth": 1.8}))
     middle = drawn[-1][0].centroid
+    if least := result.summary.get("min_wall"):
+        thinnest = np.array([least[axis] for axis in "xyz"])
+        middle = np.where(np.arange(3) == np.abs(thinnest - middle).argmin(), thinnest, middle)
     if other is not None:
         style = {"color": RED, "linewidth": 0.8, "label": f"{other.summary['engine']} engine"}
         drawn.append((cavities.surface(other.boundary), style))
