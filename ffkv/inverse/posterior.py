@@ -1,5 +1,6 @@
 """The posterior of a linearised problem, and the hyperparameters that raise its evidence."""
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -138,11 +139,11 @@ class Posterior:
         shifts = _PLAUSIBLE * np.linalg.cholesky(np.linalg.inv(self.hyper_precision)).T
         shifts = shifts[np.abs(shifts @ self.prior.features[free].T).max(axis=1, initial=0) > _NO_EFFECT]
         shifts = shifts * np.isinf(self.prior.column("least_for_bands"))
-        others = [self.with_hyper(self.hyper + shift) for shift in (*shifts, *-shifts)]
+        others = (self.with_hyper(self.hyper + shift) for shift in (*shifts, *-shifts))  # each holds three matrices
         total = np.zeros_like(self.gram)
-        for other in (self, *others):
+        for other in itertools.chain([self], others):
             gap = other.deviations * other.scaled_mean - centre
-            total += other.deviations[:, None] * other.scaled_covariance * other.deviations / (1 + len(others))
+            total += other.deviations[:, None] * other.scaled_covariance * other.deviations / (1 + 2 * len(shifts))
             total += np.outer(gap, gap) / (2 * _PLAUSIBLE**2)
         whole = np.zeros((len(free), len(free)))
         whole[np.ix_(free, free)] = total

@@ -133,7 +133,7 @@ def _parts(cell: Cell) -> tuple[Cell, ...]:
 
 
 def _holds_a_number(cell: Cell) -> bool:
-    return is_number(_parts(cell)[0]) or str(cell).lower() == "nan"
+    return is_number(_parts(cell)[0]) or str(cell).lower() in ("nan", "na", "n/a", "#n/a")
 
 
 def _value(cell: Cell, notation: Notation, place: str) -> float | complex:

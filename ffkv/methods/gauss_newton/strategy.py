@@ -7,6 +7,8 @@ mesh.
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import ComputationError
 from ffkv.inverse import optimiser
@@ -134,7 +136,12 @@ class Strategy:
         given, certain = _series(progress.first) if progress.certain else self._given, progress.certain
         nuisance = None
         if fit.point.shapes and problem.findings == fit.point.problem.findings:  # only the noise was misjudged
-            given, certain, nuisance = _series(fit.point.shapes), True, fit.point.nuisance
+            prior = problem.nuisance_prior()
+            given, certain, nuisance = (
+                _series(fit.point.shapes),
+                True,
+                np.where(prior.free, fit.point.nuisance, prior.mean),
+            )
         elif len(fit.point.shapes) > 1:  # the census will end any that stood in for a fault
             given = _series(fit.point.shapes)
         again = self._start_on(problem, given, certain, progress.screenings + 1, nuisance)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ffkv.base.arrays import Floats
 from ffkv.base.values import storable
+from ffkv.geometry.plane import polygons
 from ffkv.inverse.prior import Prior
 from ffkv.inverse.state import CONVERGED, State
 from ffkv.problems.base import POOR_FIT, SIZE, Linearisation, Noise, Tally, is_good
@@ -23,6 +24,7 @@ LARGE_ERROR = 0.015  # of each reading: real rigs' systematic errors stay well u
 _SMOOTH_ERRORS = 1.75  # errors that go together gather in the same smooth patterns as a hole's signal
 _FEWEST_INDEPENDENT = 60  # readings: with fewer, the prior would smooth a real object's corners away
 _GAIN_SHARE = 0.5  # the mean and the deviation: the reference's errors may be offsets, gains or any mix
+_THIN = 0.35  # radii
 _WEAK = 0.1  # of a reading's usual size: a weaker one says nothing of its gain
 
 
@@ -104,7 +106,22 @@ class ElectrodeProblem:
         is_far = fit.end != CONVERGED or self.scaled.relative(fit.point.residual) > LARGE_ERROR
         return is_far and not self.leaves_only_noise(fit)
 
+    def _is_a_thin_tube(self, fit: State[Any]) -> bool:
+        """Only the readings beside a drive tell its wall from its conductivity, and a prism's are too rough for that.
+
+        So its reference counts as a baseline does.
+        """
+        setup, holes = self.scaled.setup, fit.point.shapes
+        if self.scaled.data.rig.height is None or self.model_errors is None or self.scaled.has_baseline or not holes:
+            return False
+        walls = np.min(
+            [polygons.project(setup.outer.at(setup.centres), hole.series.outline)[0] for hole in holes], axis=0
+        )
+        return bool(np.median(walls) < min(np.median(np.diff(np.sort(setup.centres))), _THIN))
+
     def screened(self, fit: State[Any]) -> "ElectrodeProblem | None":
+        if self._is_a_thin_tube(fit):
+            return replace(self, scaled=replace(self.scaled, has_baseline=True), believes_conductivity=True, fine=False)
         if (reweighed := self.scaled.reweighed(fit.point.leftover())) is not self.scaled:
             return replace(self, scaled=reweighed, fine=False)
         if (mended := faults.without_outliers(self.scaled, fit, "recording")) is None:
