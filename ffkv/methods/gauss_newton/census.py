@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ffkv.geometry.plane.holes import CLEAR_KIND
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
 from ffkv.methods.gauss_newton import detail, significance
@@ -14,7 +15,7 @@ from ffkv.problems.trial import Trial, evaluate
 from ffkv.shapes.hole import regrouping
 from ffkv.shapes.hole.beliefs import HYPERS, Beliefs
 from ffkv.shapes.hole.hole import AT_THE_WALL, Hole
-from ffkv.shapes.hole.series import Series
+from ffkv.shapes.hole.series import GRID, Series
 
 _WORTH_A_TRY = 10.0  # χ²: about what the best speck takes off pure noise
 _BIRTHS = 2  # that are tried at a time
@@ -28,7 +29,7 @@ _NEAR = 0.1  # radii: holes of one kind with a smaller gap may be one
 _SPECK = 0.45  # of a near hole's radius: a smaller one may stand in for its detail
 _CONVEX = 0.93  # of its hull's area: a hole with more has no waist
 _CLEAR_CONTRAST = 1.5  # of |log αr|: a weaker one may be the mean over several holes and the body between
-_BORE = 0.75  # radii
+_BORE = 0.65  # radii
 _SAFE = 8  # times the significance that a hole needs
 
 
@@ -43,7 +44,7 @@ class Census:
 
     def afresh(self, fit: Fit, solid: Fit) -> Fit | None:
         """A better fit that grows from specks of a clear kind, where one hole may have spread over several."""
-        if self.beliefs.most_holes < 2 or _is_pressed(fit) or fit.point.problem.leaves_only_noise(fit):
+        if self.beliefs.most_holes < 2 or _is_pressed(fit) or _is_explained(fit):
             return None
         if not fit.point.problem.is_poor(fit) and all(map(_is_plain, fit.point.shapes)):
             return None
@@ -73,7 +74,7 @@ class Census:
         if self.beliefs.most_holes == 0 or _is_pressed(fit):
             return None
         is_whole = count == 1 and not (fine or wanted or regrouping.has_a_neck(fit.point.shapes[0]))
-        if is_whole and fit.point.problem.leaves_only_noise(fit):
+        if is_whole and _is_explained(fit):
             return None  # the fine mesh will still look for a faint one
         if count < wanted:
             begun = (_begun(fit, holes) for holes in self._more(fit, fine, least_gain=0))
@@ -138,11 +139,24 @@ def _is_convex(hole: Hole) -> bool:
 
 
 def _is_plain(hole: Hole) -> bool:
-    return _is_convex(hole) and abs(hole.contrast) > _CLEAR_CONTRAST
+    return hole.series.radius > _BORE or (_is_convex(hole) and not _is_weak(hole))
+
+
+def _is_weak(hole: Hole) -> bool:
+    """All over or in places, as a hole is that stands for several and the body between them."""
+    contrasts = np.log(hole.alpha(GRID[::8]) * hole.series.radius)
+    return bool(abs(hole.contrast) < _CLEAR_CONTRAST or (np.sign(hole.contrast) * contrasts).min() < CLEAR_KIND)
+
+
+def _is_explained(fit: Fit) -> bool:
+    """Where only the misfit tells the noise, a hole that has spread over several can leave no pattern either."""
+    problem, holes = fit.point.problem, fit.point.shapes
+    is_plausible = problem.noise.is_known or all(map(_is_plain, holes))
+    return is_plausible and problem.leaves_only_noise(fit)
 
 
 def _may_be_two(fit: Fit, hole: Hole) -> bool:
-    return not (_is_convex(hole) and fit.point.problem.leaves_only_noise(fit))
+    return not (_is_convex(hole) and _is_explained(fit))
 
 
 def _begun(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
@@ -161,10 +175,17 @@ def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
     if (rival := _begun(fit, holes)) is None:
         return None
     is_more, behind = len(holes) >= len(fit.point.shapes), np.inf
+    replaced = [hole for hole in fit.point.shapes if hole not in holes]
+    is_a_blur = (
+        len(holes) > len(fit.point.shapes) and not fit.point.problem.noise.is_known and any(map(_is_weak, replaced))
+    )
     for step in range(_STEPS):
         rival = optimiser.step(rival, _TOLERANCE)
         variance = min(fit.noise_variance, rival.noise_variance)
         before, behind = behind, _price(rival, variance) - _price(fit, variance)
+        if is_a_blur:  # Laplace's price is too kind to it, so Akaike's will do
+            gain = (squares(fit.point) - squares(rival.point)) / variance
+            behind = min(behind, 2 * (rival.determined - fit.determined) + significance.FURTHER_HOLE - gain)
         if rival.end or (step >= _PATIENCE and not rival.falling and behind > _HOPELESS * max(before - behind, 0)):
             break
     if is_more:

@@ -178,9 +178,7 @@ class Strategy:
     def _regrouped(self, progress: Progress) -> Progress | None:
         if progress.moves >= _MOVES:
             return None
-        is_first = (
-            not (progress.moves or progress.fine or progress.certain) and progress.attempt <= progress.screenings + 1
-        )
+        is_first = not (progress.moves or progress.fine) and progress.attempt <= progress.screenings + 1
         fit = self._census.afresh(progress.state, progress.solid) if is_first else None
         fit = fit or self._census.improved(progress.state, progress.fine)
         return progress.at_stage(fit, moves=progress.moves + 1) if fit else None
