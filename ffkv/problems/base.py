@@ -107,6 +107,10 @@ class PlaneProblem(Problem, Protocol):
         """The same on a mesh fine enough for `fit`; itself if it is on one."""
 
     @property
+    def holes_float(self) -> bool:
+        """Otherwise they are earthed."""
+
+    @property
     def model_error(self) -> float:
         """The share of each reading by which the model is known to be wrong."""
 

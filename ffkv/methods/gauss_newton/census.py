@@ -149,9 +149,9 @@ def _is_weak(hole: Hole) -> bool:
 
 
 def _is_explained(fit: Fit) -> bool:
-    """Where only the misfit tells the noise, a hole that has spread over several can leave no pattern either."""
+    """Under electrodes, a hole that has spread over several can leave no pattern either."""
     problem, holes = fit.point.problem, fit.point.shapes
-    is_plausible = problem.noise.is_known or all(map(_is_plain, holes))
+    is_plausible = not problem.holes_float or all(map(_is_plain, holes))
     return is_plausible and problem.leaves_only_noise(fit)
 
 
@@ -175,23 +175,33 @@ def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
     if (rival := _begun(fit, holes)) is None:
         return None
     is_more, behind = len(holes) >= len(fit.point.shapes), np.inf
-    replaced = [hole for hole in fit.point.shapes if hole not in holes]
-    is_a_blur = (
-        len(holes) > len(fit.point.shapes) and not fit.point.problem.noise.is_known and any(map(_is_weak, replaced))
-    )
     for step in range(_STEPS):
         rival = optimiser.step(rival, _TOLERANCE)
-        variance = min(fit.noise_variance, rival.noise_variance)
-        before, behind = behind, _price(rival, variance) - _price(fit, variance)
-        if is_a_blur:  # Laplace's price is too kind to it, so Akaike's will do
-            gain = (squares(fit.point) - squares(rival.point)) / variance
-            behind = min(behind, 2 * (rival.determined - fit.determined) + significance.FURTHER_HOLE - gain)
+        before, behind = behind, _behind(rival, fit)
         if rival.end or (step >= _PATIENCE and not rival.falling and behind > _HOPELESS * max(before - behind, 0)):
             break
     if is_more:
         wins = behind < 0 and (significance.are_all_seen(rival) or -behind > _FAR_BETTER * significance.needed(rival))
         return rival if wins else None
     return rival if behind < 0 or not significance.are_all_seen(fit) else None
+
+
+def _behind(rival: Fit, fit: Fit) -> float:
+    """In χ². Under electrodes a weak hole is likelier a blur of clear ones than the prior knows: they need only fit."""
+    variance = min(fit.noise_variance, rival.noise_variance)
+    behind, fewer, more = (
+        _price(rival, variance) - _price(fit, variance),
+        *sorted((fit, rival), key=lambda each: len(each.point.shapes)),
+    )
+    is_a_blur = len(fewer.point.shapes) < len(more.point.shapes) and _weak_area(more) < _weak_area(fewer) / 2
+    if not (fit.point.problem.holes_float and is_a_blur):
+        return behind
+    loss = (squares(rival.point) - squares(fit.point)) / variance
+    return min(behind, loss) if more is rival else max(behind, loss + _PER_HOLE)
+
+
+def _weak_area(fit: Fit) -> float:
+    return sum(hole.series.radius**2 for hole in fit.point.shapes if _is_weak(hole))
 
 
 def _price(fit: Fit, variance: float) -> float:

@@ -70,6 +70,10 @@ class ElectrodeProblem:
         )
 
     @property
+    def holes_float(self) -> bool:
+        return True
+
+    @property
     def model_error(self) -> float:
         return 0.0 if self.model_errors is None else self.scaled.relative(self.model_errors[-1] / self.scaled.std)
 

@@ -72,6 +72,10 @@ class FluxProblem:
         return Prior.joined(*parts, *([Prior.plain(np.zeros(1), _AMBIENT)] if AMBIENT in self.nuisance_names else []))
 
     @property
+    def holes_float(self) -> bool:
+        return False
+
+    @property
     def model_error(self) -> float:
         return 0.0
 
