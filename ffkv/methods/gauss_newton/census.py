@@ -23,6 +23,7 @@ _PER_HOLE = 6.0  # χ², beyond the evidence: a hole that is not there misleads 
 _FAR_BETTER = 10  # times what a hole needs: such a rival wins even with a speck too many, which the next move ends
 _TOLERANCE, _STEPS, _SKETCH_STEPS = 3.0, 14, 6
 _PATIENCE, _HOPELESS = 3, 4  # after so many steps, a rival goes if so many more like its last would not let it win
+_CLOSE = 15.0  # χ²: a rival no further behind gets twice the steps
 _CLEAR_SHARE, _FAIR_SHARE = 0.6, 0.8  # of the squared residual: what a further ellipse may leave; and an ideal one
 _NEARLY_ALL = 0.1  # likewise, what all further ellipses together may leave
 _NEAR = 0.1  # radii: holes of one kind with a smaller gap may be one
@@ -178,7 +179,8 @@ def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
     for step in range(_STEPS):
         rival = optimiser.step(rival, _TOLERANCE)
         before, behind = behind, _behind(rival, fit)
-        if rival.end or (step >= _PATIENCE and not rival.falling and behind > _HOPELESS * max(before - behind, 0)):
+        hope = max(_HOPELESS * (before - behind), _CLOSE * (step < 2 * _PATIENCE), 0)
+        if rival.end or (step >= _PATIENCE and not rival.falling and behind > hope):
             break
     if is_more:
         wins = behind < 0 and (significance.are_all_seen(rival) or -behind > _FAR_BETTER * significance.needed(rival))

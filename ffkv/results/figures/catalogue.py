@@ -12,6 +12,7 @@ from ffkv.results.figures import curves, fit, history, solids, walls
 from ffkv.results.record import Record
 
 Draw = Callable[[Record, Sequence[Axes]], Figure]
+_NOTABLE = 0.15  # radii
 
 
 def available(result: Record) -> dict[str, Draw]:
@@ -39,11 +40,19 @@ def available(result: Record) -> dict[str, Draw]:
             "shapes": (curves.shapes, "outer" in tables),
             "wall": (curves.wall, "wall" in tables),
             "alpha": (curves.alpha, len(result.boundary) > 0 and result.summary.get("verdict") != "unexplained"),
-            "hiding": (curves.hiding, len(tables.get("hiding", ())) > 3),
+            "hiding": (curves.hiding, _could_hide_much(result)),
             "fit": (fit.fit, has_fit),
             "history": (history.history, len(result.history) > 0),
         }
     return {name: draw for name, (draw, has) in figures.items() if has}
+
+
+def _could_hide_much(result: Record) -> bool:
+    """Where sensors all round see one hole, and nothing of note could hide, the table is enough."""
+    if (table := result.tables.get("hiding")) is None or len(table) < 4:
+        return False
+    is_plain = "electrodes" not in result.tables and len(result.summary["holes"]) == 1
+    return not is_plain or bool(table["radius"].max() > _NOTABLE * result.summary["frame"]["radius"])
 
 
 def drawn(result: Record, name: str | None, ax: Axes | Iterable[Axes] | None) -> Figure:
