@@ -10,11 +10,13 @@ import pandas as pd
 from ffkv.base import output
 from ffkv.base.errors import InputError
 from ffkv.base.stored import plain
+from ffkv.data.files.readings import Selection
 from ffkv.results import folder as folders
 from ffkv.results.result import Result
 from ffkv.runs import by_hand, execute, jobs, kinds
 from ffkv.runs.execute import Callback
 from ffkv.runs.jobs import CaseSource, Table
+from ffkv.runs.sources import Sources
 from ffkv.runs.threads import one_blas_thread
 
 if TYPE_CHECKING:
@@ -102,9 +104,9 @@ def invert(
     options |= {"start_radius": start_radius, "noise_std": noise_std, "cost": cost, "holes": holes}
     options |= {"known_boundary": known_boundary, "known_alpha": known_alpha}
     options |= {"conductivity_tolerance": conductivity_tolerance, "size_tolerance": size_tolerance}
-    selection = kinds.Selection(variable, frames, reference_variable, reference_frames, track)
+    selection = Selection(variable, frames, reference_variable, reference_frames, track)
     layout = None if electrodes is None else os.fspath(electrodes)
-    sources = kinds.Sources(
+    sources = Sources(
         data,
         layout,
         reference,

@@ -20,6 +20,7 @@ from ffkv.freefem.patience import retrying
 from ffkv.methods.paper.problem import default_iterations
 from ffkv.results.job import Job
 from ffkv.runs import kinds
+from ffkv.runs.sources import Sources, file_name
 from ffkv.settings import Settings
 
 _OPTION_KEYS = {
@@ -87,13 +88,13 @@ def paper_job(case: CaseSource, out: Path | None = None, force: bool = False, **
     return order.job()
 
 
-def data_job(sources: kinds.Sources, known_boundary: Table | None = None, **options: Any) -> Job:
+def data_job(sources: Sources, known_boundary: Table | None = None, **options: Any) -> Job:
     """The job for a user's files."""
     settings = data_settings(known_boundary is not None, **options)
     kind = kinds.of_sources(sources)
     check_supported(settings, kind)
     data, source = kind.read(sources)
-    name = kinds.file_name(sources.file)
+    name = file_name(sources.file)
     job = Job(Path(name or "measurements").stem, data, settings, kind.title(data), {"file": name} | source)
     return _with_boundary(job, known_boundary)
 

@@ -16,7 +16,8 @@ from ffkv.geometry.plane import polygons
 from ffkv.methods.paper import stopping
 from ffkv.methods.paper.solid import problem_of
 from ffkv.models.objective import Evaluation, ObjectiveModel
-from ffkv.runs import jobs, kinds
+from ffkv.runs import jobs
+from ffkv.runs.sources import Sources
 
 _BARE = {"paper.derivative": "volume", "paper.perimeter": 0.0, "hold": None}  # the cost alone, with exact derivatives
 _APART = 1e-5  # radii: the mesher merges nearer points
@@ -39,7 +40,7 @@ class Objective:
         settings: Mapping[str, Any] | None = None,
     ) -> None:
         changes = {**(settings or {}), **_BARE} | ({} if cost is None else {"paper.cost": cost})
-        job = jobs.data_job(kinds.Sources(data, flip_flux=flip_flux), method="paper", settings=changes)
+        job = jobs.data_job(Sources(data, flip_flux=flip_flux), method="paper", settings=changes)
         self._problem = problem_of(job.data, job.settings)
         if self._problem.holes > 1 or self._problem.axes != "xy":
             raise InputError("an objective takes one curve in a plane, not several or a solid's cavity")

@@ -25,9 +25,10 @@ from ffkv.problems.findings import DOUBTFUL, TRUSTED, UNEXPLAINED
 from ffkv.results import folder as folders
 from ffkv.results.job import Job
 from ffkv.results.result import Result
-from ffkv.runs import jobs, kinds
+from ffkv.runs import jobs
 from ffkv.runs.drawing import draw
 from ffkv.runs.execute import execute
+from ffkv.runs.sources import file_name
 from ffkv.studies.corrosion import Corrosion
 
 Progress = Callable[[int, int, str], None]
@@ -56,7 +57,7 @@ def monitor(
             f"--min-wall must lie between 0 and the layout's wall of {rig.shell.wall:g}, not {quoted(least)}"
         )
     first, recordings = read_dated(source, rig)
-    name = kinds.file_name(source)
+    name = file_name(source)
     origin = {"file": name, "electrodes": layout.name, "dead": list(dead)}
     work = {
         day: Job(Path(name or "readings").stem, data, settings, rig.title, origin) for day, data in recordings.items()
