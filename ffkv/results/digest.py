@@ -27,10 +27,14 @@ def suspects(summary: Mapping[str, Any]) -> str:
     return "; ".join(named(key.removesuffix("s"), numbers) for key, numbers in found.items() if numbers)
 
 
+def none_was_sought(summary: Mapping[str, Any]) -> bool:
+    return bool((summary.get("settings") or {}).get("gauss_newton", {}).get("holes") == 0)
+
+
 def details(summary: Mapping[str, Any]) -> Iterator[str]:
     """Sentences that go with the wall, or with its absence."""
     unit = wall_digest.unit(summary)
-    if smallest := summary.get("smallest_hole"):
+    if (smallest := summary.get("smallest_hole")) and not none_was_sought(summary):
         yield f"A round hole of radius {smallest:.2g}{unit} or more would have been seen anywhere."
     if loss := summary.get("loss"):
         depth, low, high = (rounded(loss[key], summary["min_wall"]["std"]) for key in ("depth", "low", "high"))
@@ -111,7 +115,7 @@ def _of_holes(summary: Mapping[str, Any]) -> list[str]:
     elif summary.get("initial_cost") is not None and summary.get("cost") is not None:
         lines.append(f"Cost: {summary['initial_cost']:.3g} at the start, {summary['cost']:.3g} at the end.")
     if summary.get("hole_found") is False and verdict != "unexplained":
-        lines.append("The data show no hole.")
+        lines.append("No hole was sought." if none_was_sought(summary) else "The data show no hole.")
     if summary.get("shape_error") is not None:
         alpha = "" if summary.get("alpha_error") is None else f", alpha error {summary['alpha_error']:.2%}"
         lines.append(f"Against the truth: shape error {summary['shape_error']:.3g}{unit}{alpha}.")

@@ -29,6 +29,7 @@ def _write_report(result: Record, folder: Path, pdf: bool) -> None:
         tables=result.tables,
         verdicts=digest.VERDICTS,
         suspects=digest.suspects(result.summary),
+        none_was_sought=digest.none_was_sought(result.summary),
         details=list(digest.details(result.summary)),
         holes=pd.DataFrame(digest.hole_rows(result.summary)),
         wall=_thinnest_wall(result),
