@@ -21,6 +21,7 @@ _WORTH_A_TRY = 10.0  # χ²: about what the best speck takes off pure noise
 _BIRTHS = 2  # that are tried at a time
 _PER_HOLE = 6.0  # χ², beyond the evidence: a hole that is not there misleads more than one that is missed
 _FAR_BETTER = 10  # times what a hole needs: such a rival wins even with a speck too many, which the next move ends
+_DUE = 3  # likewise: how far behind a rival may be that lacks a hole which hardly shows
 _TOLERANCE, _STEPS, _SKETCH_STEPS = 3.0, 14, 6
 _PATIENCE, _HOPELESS = 3, 4  # after so many steps, a rival goes if so many more like its last would not let it win
 _CLOSE = 15.0  # χ²: a rival no further behind gets twice the steps
@@ -30,7 +31,9 @@ _NEAR = 0.1  # radii: holes of one kind with a smaller gap may be one
 _SPECK = 0.45  # of a near hole's radius: a smaller one may stand in for its detail
 _CONVEX = 0.93  # of its hull's area: a hole with more has no waist
 _CLEAR_CONTRAST = 1.5  # of |log αr|: a weaker one may be the mean over several holes and the body between
-_BORE = 0.65  # radii
+_FOR_CLEAR_HOLES = 25.0  # χ²: about what a patchy α takes off the noise and the rig's errors
+_MOST_IN_A_BLUR = 2  # further holes: with more, a ring of specks round a conductor mimics a truly weak hole
+_BORE = 0.65  # radii: a larger hole leaves no room for others, so it is a pipe's bore
 _SAFE = 8  # times the significance that a hole needs
 
 
@@ -49,7 +52,9 @@ class Census:
             return None
         if not fit.point.problem.is_poor(fit) and all(map(_is_plain, fit.point.shapes)):
             return None
-        *_, grown = self._grown(solid, _FAIR_SHARE, apart=False)
+        is_noise = fit.point.problem.leaves_only_noise(fit)
+        most = len(fit.point.shapes) + _MOST_IN_A_BLUR if is_noise else self.beliefs.most_holes
+        *_, grown = itertools.islice(self._grown(solid, _FAIR_SHARE, apart=False), most + 1)
         holes = tuple(self._hole(hole.series, fine=False) for hole in grown.point.shapes)
         return _winner(fit, holes) if len(holes) > 1 else None
 
@@ -175,31 +180,57 @@ def _begun(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
 def _winner(fit: Fit, holes: tuple[Hole, ...]) -> Fit | None:
     if (rival := _begun(fit, holes)) is None:
         return None
-    is_more, behind = len(holes) >= len(fit.point.shapes), np.inf
+    return _with_fewer(fit, rival) if len(holes) < len(fit.point.shapes) else _with_more(fit, rival)
+
+
+def _with_fewer(fit: Fit, rival: Fit) -> Fit | None:
+    """A hole that the data hardly show goes, unless the others turn out unable to do without it."""
+    is_due = not significance.are_all_seen(fit)
+    rival, behind = _raced(fit, rival, to_the_end=is_due)
+    is_near = behind < _DUE * significance.needed(fit) and not _is_a_blur(rival, of=fit)
+    return rival if behind < 0 or (is_due and is_near) else None
+
+
+def _with_more(fit: Fit, rival: Fit) -> Fit | None:
+    """Or with as many. Each must show in the data; one that does not is dropped, and the rest try again."""
+    rival, behind = _raced(fit, rival)
+    if behind >= 0:
+        return None
+    holes, count = rival.point.shapes, len(fit.point.shapes)
+    if significance.are_all_seen(rival) or -behind > _FAR_BETTER * significance.needed(rival):
+        return rival
+    if len(holes) == count:
+        return None if significance.are_all_seen(fit) else rival
+    rest = _without(holes, holes[significance.of_each(rival).argmin()])
+    return _winner(fit, rest) if len(rest) > count else None
+
+
+def _raced(fit: Fit, rival: Fit, to_the_end: bool = False) -> tuple[Fit, float]:
+    """The rival once it has settled or has no hope, and how far it is behind."""
+    behind = np.inf
     for step in range(_STEPS):
         rival = optimiser.step(rival, _TOLERANCE)
         before, behind = behind, _behind(rival, fit)
         hope = max(_HOPELESS * (before - behind), _CLOSE * (step < 2 * _PATIENCE), 0)
-        if rival.end or (step >= _PATIENCE and not rival.falling and behind > hope):
+        if rival.end or (step >= _PATIENCE and not (rival.falling or to_the_end) and behind > hope):
             break
-    if is_more:
-        wins = behind < 0 and (significance.are_all_seen(rival) or -behind > _FAR_BETTER * significance.needed(rival))
-        return rival if wins else None
-    return rival if behind < 0 or not significance.are_all_seen(fit) else None
+    return rival, behind
 
 
 def _behind(rival: Fit, fit: Fit) -> float:
-    """In χ². Under electrodes a weak hole is likelier a blur of clear ones than the prior knows: they need only fit."""
+    """In χ². A weak hole is likelier a blur of clear ones than the prior knows: they need only fit about as well."""
     variance = min(fit.noise_variance, rival.noise_variance)
-    behind, fewer, more = (
-        _price(rival, variance) - _price(fit, variance),
-        *sorted((fit, rival), key=lambda each: len(each.point.shapes)),
-    )
-    is_a_blur = len(fewer.point.shapes) < len(more.point.shapes) and _weak_area(more) < _weak_area(fewer) / 2
-    if not (fit.point.problem.holes_float and is_a_blur):
-        return behind
+    behind = _price(rival, variance) - _price(fit, variance)
     loss = (squares(rival.point) - squares(fit.point)) / variance
-    return min(behind, loss) if more is rival else max(behind, loss + _PER_HOLE)
+    if _is_a_blur(fit, of=rival):
+        return min(behind, loss - _FOR_CLEAR_HOLES)
+    return max(behind, loss + _FOR_CLEAR_HOLES + _PER_HOLE) if _is_a_blur(rival, of=fit) else behind
+
+
+def _is_a_blur(fit: Fit, of: Fit) -> bool:
+    """Whether `fit` has weak holes where the other has as many clear ones, or a few more. Earthed ones do not blur."""
+    more = len(of.point.shapes) - len(fit.point.shapes)
+    return fit.point.problem.holes_float and 0 <= more <= _MOST_IN_A_BLUR and _weak_area(of) < _weak_area(fit) / 2
 
 
 def _weak_area(fit: Fit) -> float:

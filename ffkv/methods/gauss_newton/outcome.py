@@ -39,10 +39,8 @@ class Conclusion:
             fit, rivals = replace(rivals[0], end=""), ()
         result, findings = self._described(fit, rivals if fit.point.shapes else ())
         if verdict(findings) == UNEXPLAINED:
-            if (
-                not fit.point.shapes and rivals and self.beliefs.settings.holes != 0
-            ):  # or programs would read that there is no hole
-                result, _ = self._described(rivals[0], ())
+            if not fit.point.shapes and rivals and self.beliefs.settings.holes != 0:
+                result, _ = self._described(rivals[0], ())  # or programs would read that there is no hole
             unsure = [entry | dict.fromkeys(_OWN_CLAIMS) for entry in result.summary["holes"]]
             result = replace(result, summary=result.summary | {"holes": unsure})
             result = verdicts.withdrawn(result, _CLAIMS, ("wall", "hiding"))
@@ -60,7 +58,7 @@ class Conclusion:
             summary["loss"] = {key: earlier - least[end] for key, end in ends.items()}
         tables = {"outer": pd.DataFrame(frame.outward(self.experiment.outer.outline()), columns=["x", "y"])} | tables
         tables |= verdicts.unknowns(fit, covariance, _by_size(fit))
-        summary["assumptions"] = [*report.assumptions, *self._assumptions()]
+        summary["assumptions"] = [*report.assumptions, *self._assumptions(fit)]
         summary["cost"] = squares(point) / 2  # the history may end in an attempt that lost
         summary["frame"] = {"origin": frame.origin, "radius": frame.radius}
         mesh = report.states and replace(report.states, points=frame.outward(report.states.points))
@@ -115,7 +113,7 @@ class Conclusion:
                 text = f"{whose} {has}, so its values are no measurement. The wall's interval allows for that."
                 yield Finding(TRUSTED, text)
 
-    def _assumptions(self) -> Iterator[str]:
+    def _assumptions(self, fit: Fit) -> Iterator[str]:
         share, gap = self.beliefs.settings.size_tolerance, self.experiment.sensor_gap * self.experiment.frame.radius
         size = f"its size is right to {100 * share:.3g}%" if share else "so is its size (see --size-tolerance)"
         yield f"The outside's shape is exact, and {size}."
@@ -125,6 +123,8 @@ class Conclusion:
         )
         if self.beliefs.hold_boundary or self.beliefs.known_alpha:
             yield f"{'α' if self.beliefs.known_alpha else 'The inner boundary'} is as given."
+        if fit.point.problem.holes_float and len(fit.point.shapes) > 1:
+            yield "Clear insulators and conductors are likelier than larger, weaker holes that fit about as well."
         if self.beliefs.settings.holes is not None:
             yield f"The number of holes is {self.beliefs.settings.holes}, as given."
 

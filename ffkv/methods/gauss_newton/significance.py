@@ -15,6 +15,7 @@ from ffkv.shapes.hole.hole import Hole
 HOLE_SIGNIFICANCE = 35.0  # in χ²: far above an ellipse's unknowns, since it may be placed anywhere
 _ELLIPSE_UNKNOWNS, _PER_UNKNOWN = 6, 3  # each further one must earn this much more
 _SIZE_SIGNIFICANCE = 10  # a speck can gain by no more than the tidier mesh around it, so its size must matter too
+# See `needed`. The reference of a rougher model than this is doubted anyway, and real holes would be lost.
 _MISPLACED, _ROUGHEST = 5, 0.04
 _UNWEIGHED = 30.0  # where the others cannot be meshed without it: it stays, but in doubt
 FURTHER_HOLE = 20.0  # in χ², of what no detail of the others could mimic

@@ -154,7 +154,8 @@ class Strategy:
         is_seen = self._must_have_a_hole(progress) or shows_a_hole(progress.solid, best)
         if again := self._screened(progress, best if is_seen else progress.solid):
             return again
-        if is_seen and (moved := self._regrouped(progress)):
+        # Of several objects alike, none may show alone above the misfit that the others leave.
+        if (is_seen or best.point.problem.is_poor(progress.solid)) and (moved := self._regrouped(progress, is_seen)):
             return moved
         for index, guess in enumerate(progress.other_guesses if _needs_another_attempt(progress) else ()):
             fit = search.fitted_ellipse(guess, progress.solid, self._beliefs)
@@ -175,12 +176,12 @@ class Strategy:
     def _must_have_a_hole(self, progress: Progress) -> bool:
         return progress.certain or bool(self._beliefs.settings.holes)
 
-    def _regrouped(self, progress: Progress) -> Progress | None:
+    def _regrouped(self, progress: Progress, is_seen: bool = True) -> Progress | None:
         if progress.moves >= _MOVES:
             return None
         is_first = not (progress.moves or progress.fine) and progress.attempt <= progress.screenings + 1
         fit = self._census.afresh(progress.state, progress.solid) if is_first else None
-        fit = fit or self._census.improved(progress.state, progress.fine)
+        fit = fit or (self._census.improved(progress.state, progress.fine) if is_seen else None)
         return progress.at_stage(fit, moves=progress.moves + 1) if fit else None
 
     def _after_fine(self, progress: Progress) -> Progress:
@@ -219,6 +220,8 @@ def _needs_another_attempt(progress: Progress) -> bool:
     earlier, best = progress.best, progress.best_so_far()
     if earlier is not None and abs(progress.state.misfit - earlier.misfit) < _SAME_MISFIT * earlier.misfit:
         return False
+    if len(best.point.shapes) > 1 and squares(best.point) < _NEARLY_ALL * squares(progress.solid.point):
+        return False  # no single guess would catch up with them
     return best.point.problem.is_poor(best)
 
 

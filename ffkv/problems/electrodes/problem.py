@@ -24,7 +24,7 @@ LARGE_ERROR = 0.015  # of each reading: real rigs' systematic errors stay well u
 _SMOOTH_ERRORS = 1.75  # errors that go together gather in the same smooth patterns as a hole's signal
 _FEWEST_INDEPENDENT = 60  # readings: with fewer, the prior would smooth a real object's corners away
 _GAIN_SHARE = 0.5  # the mean and the deviation: the reference's errors may be offsets, gains or any mix
-_THIN = 0.35  # radii
+_THIN = 0.35  # radii: a thicker wall shows in readings far from a drive, however few the electrodes
 _WEAK = 0.1  # of a reading's usual size: a weaker one says nothing of its gain
 
 

@@ -7,6 +7,7 @@ import pytest
 import ffkv
 from ffkv.cases import scores
 from ffkv.geometry.plane import holes
+from ffkv.results.digest import digest
 from tests.support import specimens
 from tests.support.inversions import inverted, says
 from tests.support.rigs import Ring
@@ -54,6 +55,7 @@ def test_three_holes_are_found():
 def test_a_wrong_number_is_obeyed_but_not_trusted(name, count):
     result, _ = inverted(name, 5, holes=count, settings={"gauss_newton.h": 0.11})
     assert len(result.summary["holes"]) <= count and result.summary["verdict"] != "trusted"
+    assert ("No hole was sought." in digest(result.summary)) == (count == 0) and "show no" not in digest(result.summary)
 
 
 def test_close_objects_of_both_kinds_under_electrodes(tmp_path):
