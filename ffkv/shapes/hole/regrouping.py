@@ -1,4 +1,6 @@
-"""One hole from two, and two from one, as starts for a fit."""
+"""One hole from several, and two from one, as starts for a fit."""
+
+from collections.abc import Iterator
 
 import numpy as np
 import shapely
@@ -13,6 +15,7 @@ _BRIDGE = 0.6  # half its width, in radii of the smaller hole
 _CUT = 0.15  # half the gap between the halves, in radii of the whole
 _CUTS = np.linspace(-0.5, 0.5, 11)  # the places that are tried, in the longer half-axis
 _NECK = 0.25  # half its width, in radii of the whole
+_SMALL, _AMONG = 0.15, 0.3  # radii of the body: the holes of a swarm, and the gaps between them
 _ELONGATED = 0.2  # |z₋₁ / z₁|, so half as long again as wide
 
 
@@ -26,6 +29,17 @@ def merged(one: Hole, other: Hole) -> Series:
     reach, parts = _BRIDGE * smaller.series.radius, [region(one), region(other)]
     whole = shapely.union_all([*parts, shapely.shortest_line(*parts).buffer(reach)])
     return _through(whole.buffer(reach).buffer(-reach), larger)
+
+
+def swarms(holes: tuple[Hole, ...]) -> Iterator[tuple[list[Hole], Series]]:
+    """Three or more small holes close together, which may mimic one of little contrast; and that one."""
+    small = [hole for hole in holes if hole.series.radius < _SMALL]
+    for patch in shapely.get_parts(shapely.union_all([region(hole).buffer(_AMONG / 2) for hole in small])):
+        swarm = [hole for hole in holes if region(hole).centroid.within(patch.convex_hull)]
+        if len(swarm) >= 3:
+            hull = shapely.union_all([region(hole) for hole in swarm]).convex_hull
+            series = _through(hull, swarm[0]).with_modes(1, 0)
+            yield swarm, Series(series.shape, -np.log([series.radius]))
 
 
 def has_a_neck(hole: Hole) -> bool:

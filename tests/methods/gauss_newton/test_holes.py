@@ -55,7 +55,14 @@ def test_three_holes_are_found():
 def test_a_wrong_number_is_obeyed_but_not_trusted(name, count):
     result, _ = inverted(name, 5, holes=count, settings={"gauss_newton.h": 0.11})
     assert len(result.summary["holes"]) <= count and result.summary["verdict"] != "trusted"
-    assert ("No hole was sought." in digest(result.summary)) == (count == 0) and "show no" not in digest(result.summary)
+
+
+def test_a_hole_that_was_not_sought_is_not_denied(tmp_path):
+    ring = Ring()
+    readings = ring.readings([specimens.disc(0.4, 0.07, 1e-3)])
+    result = ffkv.invert(readings, electrodes=ring.layout(tmp_path), reference=ring.readings(seed=1), holes=0)
+    assert result.summary["verdict"] == "doubtful" and says(result, "the data show one near")
+    assert "No hole was sought." in digest(result.summary) and "show no hole" not in digest(result.summary)
 
 
 def test_close_objects_of_both_kinds_under_electrodes(tmp_path):
@@ -68,6 +75,25 @@ def test_close_objects_of_both_kinds_under_electrodes(tmp_path):
     hiding = result.tables["hiding"]
     dead, live = (hiding["radius"][np.hypot(hiding["x"] + 0.6, hiding["y"] - y) < 0.1].mean() for y in (-0.6, 0.6))
     assert dead > 1.5 * live
+
+
+@pytest.mark.parametrize(
+    "objects",
+    [
+        [(0.6 * 1j**k, 0.22, 1e-3, "insulator") for k in range(4)],
+        [(0.45, 0.25, 4.0, "intermediate"), (-0.45j, 0.22, 1e-3, "insulator")],
+        [(0.2, 0.5, 2.1, "intermediate")],
+    ],
+    ids=["none shows alone", "specks could mimic the weak one", "large and weak"],
+)
+def test_objects_that_mislead_the_count(tmp_path, objects):
+    ring = Ring()
+    readings = ring.readings([specimens.disc(*each[:3]) for each in objects])
+    found = ffkv.invert(readings, electrodes=ring.layout(tmp_path), reference=ring.readings(seed=1)).summary["holes"]
+    assert len(found) == len(objects)
+    for centre, radius, _, kind in objects:
+        entry = min(found, key=lambda entry: abs(complex(entry["x"], entry["y"]) - centre))
+        assert entry["kind"] == kind and entry["area"] == pytest.approx(np.pi * radius**2, rel=0.1)
 
 
 @pytest.mark.parametrize(
