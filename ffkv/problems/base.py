@@ -144,6 +144,7 @@ class Experiment(Protocol):
     sensor_gap: float  # the usual distance between sensors or electrodes
     shared: dict[str, object]  # what its problems refer to, and a checkpoint need not store
     tells_the_size: bool  # whether such data can identify a hole's size, with its α unknown
+    sees_corners: bool  # whether they are dense enough to tell a corner from a rounded tip
 
     def problem(self) -> tuple[PlaneProblem, Series | None]:
         """On the coarse mesh, and the hole that the body is known to have had.

@@ -42,6 +42,7 @@ class GaussNewton:
             hold_boundary=settings.hold == "boundary",
             known_alpha=self._known_alpha if settings.hold == "alpha" else None,
             believed_radius=self._given[0].radius if is_believed else None,
+            sees_corners=experiment.sees_corners,
         )
         self.strategy, self.shared = (
             Strategy(experiment, beliefs, self._given),

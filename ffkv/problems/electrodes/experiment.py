@@ -22,7 +22,7 @@ from ffkv.shapes.hole.series import Series
 
 
 class ElectrodeExperiment:
-    tells_the_size = True
+    tells_the_size, sees_corners = True, False
 
     def __init__(self, data: ElectrodeData, settings: Settings) -> None:
         data, self._of_the_height = heights.with_the_shown_height(data)

@@ -30,6 +30,8 @@ _BLIND = 0.15  # of the outer boundary: about the longest stretch that its two e
 
 
 class FluxExperiment:
+    sees_corners = True
+
     def __init__(self, data: Measurements, settings: Settings) -> None:
         self._setup = setup = Setup(data, settings.gauss_newton)
         self.frame, self.outer, self.tally = setup.frame, setup.outer, setup.tally

@@ -33,6 +33,7 @@ class Beliefs:
     hold_boundary: bool = False
     known_alpha: Callable[[Floats], Floats] | None = None  # at points of the frame
     believed_radius: float | None = None  # the start's, where the inputs cannot tell the hole's size
+    sees_corners: bool = True
 
     @property
     def most_holes(self) -> int:

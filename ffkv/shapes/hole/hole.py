@@ -24,7 +24,8 @@ _SMALLEST_RADIUS = 0.005  # the mesher fails on smaller ones
 _ALPHA_STEP_WEIGHT = 0.3  # so a step changes α by a factor of about four at most
 _NORMAL_STEP = 1e-6  # for the slope of a known α
 # The cusp penalty sets in where the parameter's speed falls to this share of the radius.
-_SLOWEST, _SLOWEST_IF_SYSTEMATIC = 0.15, 0.8
+# Where the data cannot see a corner, noise would sharpen a round pit into a V, which is too deep.
+_SLOWEST, _SLOWEST_IF_BLIND, _SLOWEST_IF_SYSTEMATIC = 0.15, 0.25, 0.8
 _CUSP_WEIGHT = 0.44  # a whole curve at that speed costs a χ² of 25
 _RESPONSE_LENGTH = 0.4  # ℓ over the radius: 1 over the usual order of the states' terms
 _SOME = GRID[::4]
@@ -88,7 +89,8 @@ class Hole:
 
     def penalty(self, correlation: float) -> Floats:
         """Residuals that grow where the parameter nearly stops, as it does at a cusp."""
-        slowest = 0 if self.beliefs.hold_boundary else _SLOWEST_IF_SYSTEMATIC if correlation > SYSTEMATIC else _SLOWEST
+        usual = _SLOWEST if self.beliefs.sees_corners else _SLOWEST_IF_BLIND
+        slowest = 0 if self.beliefs.hold_boundary else _SLOWEST_IF_SYSTEMATIC if correlation > SYSTEMATIC else usual
         return _CUSP_WEIGHT * np.abs(slowest * self.series.radius / self.series.z(_SOME, 1)) ** 2
 
     def penalty_jacobian(self, correlation: float) -> Floats:
