@@ -38,7 +38,8 @@ def test_a_hole_that_no_ellipse_explains_is_found_and_its_inputs_are_doubted():
     assert any("positive" in warning and "f = 1" in warning for warning in result.summary["warnings"])
 
 
-def test_a_poor_first_attempt_is_followed_by_a_second(monkeypatch):
+@pytest.mark.parametrize("holes", [1, None], ids=["by a second attempt", "or by a birth"])
+def test_a_poor_first_attempt_is_mended(monkeypatch, holes):
     freed, starts = strategy._freed, []
 
     def first_start_is_a_far_speck(fit):
@@ -47,8 +48,9 @@ def test_a_poor_first_attempt_is_followed_by_a_second(monkeypatch):
         return evaluate(fit.point.problem, (speck,), fit.point.nuisance) if len(starts) == 1 else freed(fit)
 
     monkeypatch.setattr(strategy, "_freed", first_start_is_a_far_speck)
-    result, truth = inverted("kite", 9)
-    assert result.history["attempt"].iloc[-1] == 2 and accuracy.shape_error(result.boundary, truth) < 0.01
+    result, truth = inverted("kite", 9, holes=holes)
+    assert holes is None or result.history["attempt"].iloc[-1] == 2
+    assert len(result.summary["holes"]) == 1 and accuracy.shape_error(result.boundary, truth) < 0.01
 
 
 def test_a_boundary_that_is_all_corners_is_refused():
