@@ -35,6 +35,18 @@ def test_the_concentric_fluxes_converge_at_fourth_order():
     assert errors[1].max() < 2e-4 and np.log2(errors[0].max() / errors[1].max()) > 3.3
 
 
+def test_every_mesh_round_a_small_cavity_can_be_solved():
+    """Some have a sliver that the cavity's bent edges fold."""
+    outer, (vertices, triangles) = Outside(np.zeros(3), np.ones(1)).meshed(0.3), sphere.geodesic(3)
+    nodes, ones = node_directions(3), np.ones((len(outer.nodes), 1))
+    with closing(SolidModel()) as model:
+        for radius in np.linspace(0.05, 0.15, 25):
+            centre = radius * np.array([0.03, -0.02, 0.01])
+            cavity = Curved(Surface(centre + radius * vertices, triangles), centre + radius * nodes)
+            flux = model.fluxes(Solid(outer, 0.3, cavity, np.ones(len(nodes))), ones).sum() / (4 * np.pi)
+            assert flux == pytest.approx(fundamental.eigenvalue(0, radius, 1), rel=0.005)
+
+
 @pytest.mark.parametrize("part", ["shape1.x", "shape1.log_radius", "shape1.log_alpha", "gain"])
 def test_the_jacobian_agrees_with_differences(point, part):
     change = 3e-4 * np.random.default_rng(0).normal(size=len(point.vector)) * np.char.startswith(point.names, part)

@@ -6,6 +6,7 @@ import pytest
 
 import ffkv
 from ffkv.geometry.space import cavities, sphere
+from ffkv.methods.gauss_newton.solid import strategy
 from tests.support import fundamental, specimens
 from tests.support.inversions import LEVEL, says
 
@@ -41,7 +42,11 @@ def test_a_cavity_in_an_ellipsoid_in_any_order_unit_and_place(tmp_path):
     assert list(ffkv.load(tmp_path).boundary) == ["x", "y", "z", "alpha", "normal_std", "alpha_std"]
 
 
-def test_a_solid_ball_has_no_cavity():
+@pytest.mark.parametrize("meshable", [True, False])
+def test_a_solid_ball_has_no_cavity(monkeypatch, meshable):
+    if not meshable:
+        detailed = strategy._detailed
+        monkeypatch.setattr(strategy, "_detailed", lambda fit, fine: "meshing failed" if fine else detailed(fit, fine))
     table = specimens.noisy(fundamental.table(BALL, INPUTS[:, :4], (INPUTS * DEGREES)[:, :4]), LEVEL, 0)
     summary = ffkv.invert(table, settings=COARSE).summary
     assert summary["hole_found"] is False and summary["verdict"] == "trusted" and 0.02 < summary["smallest_hole"] < 0.2

@@ -75,6 +75,9 @@ def advanced(progress: CavityProgress) -> CavityProgress:
 
 def _after_coarse(progress: CavityProgress, state: CavityFit) -> CavityProgress:
     if isinstance(point := _detailed(state, fine=True), Refusal):
+        if not (state.point.problem.setup.settings.holes or _shows_a_cavity(progress.solid, state)):
+            solid = _solid(replace(state.point.problem, fine=True))
+            return replace(progress, state=solid, solid=solid, finished=True)
         return replace(progress, state=replace(state, end=point), finished=True)
     return replace(progress, state=optimiser.begin(point, state), stage_steps=0)
 
@@ -84,9 +87,13 @@ def _after_fine(progress: CavityProgress) -> CavityProgress:
     state, solid = progress.state, progress.solid
     if not (state.point.problem.setup.settings.holes or solid.misfit > 10 * max(state.misfit, 1)):
         solid = _solid(state.point.problem)
-        gain = (squares(solid.point) - squares(state.point)) / state.noise_variance
-        state = state if gain > HOLE_SIGNIFICANCE + 3 * state.determined else solid
+        state = state if _shows_a_cavity(solid, state) else solid
     return replace(progress, state=state, solid=solid, finished=True)
+
+
+def _shows_a_cavity(solid: CavityFit, fit: CavityFit) -> bool:
+    gain = (squares(solid.point) - squares(fit.point)) / fit.noise_variance
+    return gain > HOLE_SIGNIFICANCE + 3 * fit.determined
 
 
 def _solid(problem: SolidProblem) -> CavityFit:
