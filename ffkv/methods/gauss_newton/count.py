@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from ffkv.base import limits
 from ffkv.base.text import counted
 from ffkv.geometry.plane.fourier import as_points
 from ffkv.geometry.plane.frame import Frame
 from ffkv.inverse.point import squares
 from ffkv.methods.gauss_newton import significance
-from ffkv.problems.findings import DOUBTFUL, TRUSTED, Finding
+from ffkv.problems.findings import DOUBTFUL, TRUSTED, UNEXPLAINED, Finding
 from ffkv.problems.search import Fit
 from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.hole import Hole
@@ -40,6 +41,14 @@ def hiding_places(fit: Fit, frame: Frame) -> pd.DataFrame:
             * frame.radius,
         }
     )
+
+
+def as_a_cause(fit: Fit, beliefs: Beliefs) -> Iterator[Finding]:
+    """Of data that nothing explains."""
+    if (wanted := beliefs.settings.holes) is not None:
+        yield Finding(UNEXPLAINED, f"The number of holes was fixed at {wanted}. Without --holes, it is found.")
+    elif len(fit.point.shapes) == limits.HOLES:
+        yield Finding(UNEXPLAINED, f"The body may have more than the limit of {limits.HOLES} holes.")
 
 
 def doubts(fit: Fit, solid: Fit, rivals: tuple[Fit, ...], beliefs: Beliefs, frame: Frame) -> Iterator[Finding]:

@@ -44,6 +44,7 @@ class Conclusion:
             unsure = [entry | dict.fromkeys(_OWN_CLAIMS) for entry in result.summary["holes"]]
             result = replace(result, summary=result.summary | {"holes": unsure})
             result = verdicts.withdrawn(result, _CLAIMS, ("wall", "hiding"))
+            findings += count.as_a_cause(fit, self.beliefs)
         return verdicts.judged(result, findings)
 
     def _described(self, fit: Fit, rivals: tuple[Fit, ...]) -> tuple[Outcome, list[Finding]]:

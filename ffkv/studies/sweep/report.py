@@ -13,7 +13,7 @@ from ffkv.results.tables import cell, write_tables
 from ffkv.studies.sweep.folder import run_folder
 from ffkv.studies.sweep.paper_pictures import paper_pictures
 from ffkv.studies.sweep.plan import Plan, Plot
-from ffkv.studies.sweep.rows import BETWEEN_WARNINGS, ERRORS, column, medians
+from ffkv.studies.sweep.rows import BETWEEN_WARNINGS, COUNTS, ERRORS, column, medians
 
 _ROWS_ON_PAGE = 1000
 _HEADINGS = {
@@ -22,6 +22,8 @@ _HEADINGS = {
     "alpha_error": "α error [%]",
     "hole_found": "hole found",
     "holes_found": "holes found",
+    "hole_count": "holes",
+    "true_hole_count": "true holes",
     "normal_coverage": "Γ within 2 std [%]",
     "alpha_coverage": "α within 2 std [%]",
     "normal_std": "median normal std",
@@ -92,7 +94,8 @@ def _whole(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 def _errors(table: pd.DataFrame) -> tuple[str, ...]:
     """A pipe's wall has no α."""
-    return ("min_wall_error", "map_error") if "map_error" in table and table["alpha_error"].isna().all() else ERRORS
+    is_a_wall = "map_error" in table and table["alpha_error"].isna().all()
+    return ("min_wall_error", "map_error") if is_a_wall else (*ERRORS, *(name for name in COUNTS if name in table))
 
 
 def readable(plan: Plan, table: pd.DataFrame) -> pd.DataFrame:

@@ -22,7 +22,8 @@ GAUSS_NEWTON = (
     "min_wall_error",
 )
 PIPES = ("pit_count", "map_error", "voltage_rule", "smallest_pit")
-PLOTTABLE = MEASURES + GAUSS_NEWTON + PIPES
+COUNTS = ("hole_count", "true_hole_count")
+PLOTTABLE = MEASURES + GAUSS_NEWTON + PIPES + COUNTS
 BETWEEN_WARNINGS = " | "
 _SETTINGS = ("method", "engine", "noise", "seed", "pairs")
 
@@ -34,10 +35,12 @@ def measure(result: Result) -> Measured:
     row = {key: summary.get(key) for key in (*_SETTINGS, *PLOTTABLE, "verdict", "stop_reason") if key != "min_wall"}
     row["smallest_pit"] = (summary.get("smallest_pit") or {}).get("depth")
     row["warnings"] = BETWEEN_WARNINGS.join(summary["warnings"])
+    truths = holes.split(result.tables["truth"])
     if "hole_found" in summary and "true_min_wall" not in summary:
-        outer, truths = holes.points(result.tables["outer"]), holes.split(result.tables["truth"])
+        outer = holes.points(result.tables["outer"])
         row["true_min_wall"] = min(polygons.clearance(holes.points(truth), outer) for truth in truths)
-        row |= {"holes": len(summary["holes"])} if "true_holes" in summary else {}
+    if "holes" in summary:
+        row |= {"hole_count": len(summary["holes"]), "true_hole_count": len(truths)}
     if least := summary.get("min_wall"):
         row["normal_std"] = result.boundary["normal_std"].median()
         row |= {"min_wall": least["thickness"], "min_wall_std": least["std"]}
@@ -61,12 +64,14 @@ def tabulate(plan: Plan, runs: list[Run], measured: Mapping[str, Measured]) -> p
     table = table.reindex(columns=[*_SETTINGS, *PLOTTABLE, "stop_reason", "warnings", "error", "verdict"])
     chosen = pd.MultiIndex.from_product([shown(plan, key) for key in plan.grid], names=list(map(column, plan.grid)))
     table = pd.concat([chosen.to_frame(index=False), table.drop(columns=chosen.names, errors="ignore")], axis=1)
-    counts = [name for name in ("seed", "pairs", "iterations", "solves") if name not in chosen.names]
+    counts = [name for name in ("seed", "pairs", "iterations", "solves", *COUNTS) if name not in chosen.names]
     table = table.astype(dict.fromkeys(PLOTTABLE, float) | dict.fromkeys(counts, "Int64") | {"hole_found": "boolean"})
     if table["hole_found"].isna().all():
         table = table.drop(columns=list(GAUSS_NEWTON))
     if table["map_error"].isna().all() and table["pit_count"].isna().all():
         table = table.drop(columns=list(PIPES))
+    if not (table[list(COUNTS)].gt(1).any(axis=None) or any(y in COUNTS for plot in plan.plots for y in plot.y)):
+        table = table.drop(columns=list(COUNTS))
     if plan.kind == "sweep":
         groups = table.groupby(_group_columns(plan), sort=False)
         for name in ERRORS:

@@ -55,6 +55,7 @@ def test_three_holes_are_found():
 def test_a_wrong_number_is_obeyed_but_not_trusted(name, count):
     result, _ = inverted(name, 5, holes=count, settings={"gauss_newton.h": 0.11})
     assert len(result.summary["holes"]) <= count and result.summary["verdict"] != "trusted"
+    assert count == 2 or says(result, f"fixed at {count}")
 
 
 def test_a_hole_that_was_not_sought_is_not_denied(tmp_path):

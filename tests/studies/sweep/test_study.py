@@ -145,3 +145,12 @@ def test_methods_engines_and_awkward_names_share_a_table(tmp_path):
 def test_impossible_worker_counts_are_refused(tmp_path, options):
     with pytest.raises(ffkv.InputError, match="--workers"):
         sweep(sweep_file(tmp_path), **options)
+
+
+def test_holes_are_counted_where_a_body_has_several(done, tmp_path):
+    grid = '[grid]\ncase = ["two-holes", "kite"]\nmethod = "gauss-newton"\ninputs = 9\nnoise = 0.005\n'
+    (tmp_path / "grid.toml").write_text(grid)
+    table = sweep(tmp_path / "grid.toml", tmp_path / "out", workers=1)
+    assert list(table["hole_count"]) == list(table["true_hole_count"]) == [2, 1]
+    assert "true holes" in read_report(tmp_path / "out").text
+    assert "hole_count" not in done[1]
