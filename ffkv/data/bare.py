@@ -12,7 +12,7 @@ from ffkv.data.electrodes import Rig
 from ffkv.data.frames import Frames
 from ffkv.data.protocol import Protocol, Scheme, schemes
 
-# Mean squared gaps from a solid body's readings, each between 0 and 1.
+# Mean squared gaps from a round body's readings, each between 0 and 1.
 _HOPELESS, _AS_GOOD, _NOISE = 0.22, 1.5, 2e-4
 _IN_PLACE = 0.1  # of the gap, where the zeros lie just on the driven electrodes: that holds even under a gain on each
 _UNUSUAL = 2  # times the gap, where one row or column would have to be cut into several frames
@@ -87,7 +87,7 @@ class Decoding:
 
 
 def decoding(bare: Bare, protocol: Protocol | None, rig: Rig) -> Decoding:
-    """The one way to read `bare` that makes it look like a solid body's readings."""
+    """The one way to read `bare` that makes it look like a round body's readings, solid or bored."""
     if protocol is None:
         raise InputError(
             f"{bare.source}: no header was found, so it holds bare numbers. The layout must then name their drive: add "
@@ -102,17 +102,26 @@ def decoding(bare: Bare, protocol: Protocol | None, rig: Rig) -> Decoding:
             f"{bare.source}: in no order do the numbers look like the readings of the {protocol.drive} drive on this "
             "layout. Check [protocol], and the number of electrodes"
         )
-    if others and others[0][0] < _AS_GOOD * gap + _NOISE:
-        ours, theirs = (each.scheme.keys | {"signs": each.signs} for each in (best, others[0][1]))
+    alike = (way for its, way in others if its < (_HOPELESS if _are_twins(best, way) else _AS_GOOD * gap + _NOISE))
+    if rival := next(alike, None):
+        ours, theirs = (each.scheme.keys | {"signs": each.signs} for each in (best, rival))
         choices = [f"{key} = {_toml(ours[key])} or {_toml(theirs[key])}" for key in ours if ours[key] != theirs[key]]
         remedy = f"State in [protocol]: {'; '.join(choices)}" if choices else "Save each frame as one row"
         raise InputError(f"{bare.source}: two ways of reading the numbers fit alike. {remedy}")
     return best
 
 
+def _are_twins(one: Decoding, other: Decoding) -> bool:
+    """Under opposite drives, a round body's potentials are half of the voltages across it."""
+    ours, theirs = one.scheme.keys, other.scheme.keys
+    measures = {ours["measure"], theirs["measure"]}
+    return ours["drive"] == "opposite" and measures == {"drive", "potentials"} and ours["order"] == theirs["order"]
+
+
 def ranked(bare: Bare, protocol: Protocol, rig: Rig) -> list[tuple[float, Decoding]]:
     """With their gaps, from the best on. Ways that no body could tell apart count once."""
-    solid, random = discs.solid(rig), np.random.default_rng(0).normal(size=(len(rig.centres),) * 2)
+    bodies = [discs.solid(rig), *discs.bored(rig)]
+    random = np.random.default_rng(0).normal(size=(len(rig.centres),) * 2)
     found: dict[bytes, tuple[float, Decoding]] = {}
     for scheme in schemes(protocol, len(rig.centres)):
         for layout, values in bare.layouts(scheme):
@@ -122,7 +131,7 @@ def ranked(bare: Bare, protocol: Protocol, rig: Rig) -> list[tuple[float, Decodi
             if layout == "columns" and values.size == bare.numbers.size:
                 mark = np.tile(mark, len(values)).reshape(bare.numbers.T.shape).T
             key = (np.resize(mark, values.size).round(6) + 0.0).tobytes()
-            gap, way = min(((_gap(each, values[0], rig, solid), each) for each in tried), key=lambda pair: pair[0])
+            gap, way = min(((_gap(each, values[0], rig, bodies), each) for each in tried), key=lambda pair: pair[0])
             is_cut = len(values) > 1 and len(values) not in bare.numbers.shape
             found.setdefault(key, (_UNUSUAL * (gap + _NOISE) if is_cut else gap, way))
     return sorted(found.values(), key=lambda pair: pair[0])
@@ -134,9 +143,9 @@ def _signs(protocol: Protocol, scheme: Scheme, frame: Floats) -> list[str]:
     return list(_SIGNS) if (frame < 0).any() or scheme.keys["measure"] == "potentials" else ["magnitudes"]
 
 
-def _gap(way: Decoding, frame: Floats, rig: Rig, solid: Floats) -> float:
+def _gap(way: Decoding, frame: Floats, rig: Rig, bodies: list[Floats]) -> float:
     """A missing reading off the driven electrodes counts as a wrong one, since fillers show the order."""
-    values = way.signed(frame[None], solid)[0][0]
+    values = way.signed(frame[None], bodies[0])[0][0]
     recording = way.scheme.recording(values, 1.0, ())
     drives, reads = (
         patterns.in_use(recording.currents)[:, recording.drive],
@@ -144,16 +153,18 @@ def _gap(way: Decoding, frame: Floats, rig: Rig, solid: Floats) -> float:
     )
     judged = ~(drives & reads).any(axis=0) | ("waves" in way.scheme.keys)
     judged &= ~(drives | reads)[list(rig.dead)].any(axis=0) | ("waves" in way.scheme.keys)
-    measured, expected = np.nan_to_num(recording.voltages[judged]), recording.predicted(solid)[judged]
-    if not measured.any():
+    if not (measured := np.nan_to_num(recording.voltages[judged])).any():
         return 1.0
-    expected = np.abs(expected) if way.signs == "magnitudes" else expected
-    measured = np.abs(measured) if way.signs == "magnitudes" else measured
-    expected = expected * np.median(np.abs(measured[measured != 0])) / (np.median(np.abs(expected)) + 1e-300)
-    floor = _WEAK * np.median(np.abs(expected)) + 1e-300
-    gap = float(np.mean(((measured - expected) / (np.abs(measured) + np.abs(expected) + floor)) ** 2))
+    seen = np.abs if way.signs == "magnitudes" else np.asarray
+    gap = min(_mismatch(seen(measured), seen(recording.predicted(body)[judged])) for body in bodies)
     fillers = np.nan_to_num(frame) == 0
     return gap * (_IN_PLACE if fillers.any() and np.array_equal(fillers, way.scheme.on_driven) else 1)
+
+
+def _mismatch(measured: Floats, expected: Floats) -> float:
+    expected = expected * np.median(np.abs(measured[measured != 0])) / (np.median(np.abs(expected)) + 1e-300)
+    floor = _WEAK * np.median(np.abs(expected)) + 1e-300
+    return float(np.mean(((measured - expected) / (np.abs(measured) + np.abs(expected) + floor)) ** 2))
 
 
 def _refuse_the_size(bare: Bare, protocol: Protocol, rig: Rig) -> tuple[float, Decoding]:

@@ -1,4 +1,4 @@
-"""A rig's resistance matrix as if its body were round and solid, by closed forms. It serves to recognise a file."""
+"""A rig's resistance matrix as if its body were round, by closed forms. It serves to recognise a file."""
 
 import functools
 
@@ -11,16 +11,27 @@ from ffkv.geometry.plane import polygons
 _ORDERS = np.arange(1, 161)[:, None]
 _SHORTEST, _HIGHEST = 0.06, 200.0  # an electrode, in radii, that the sum up to this wavenumber resolves
 _TALLEST = 8.0  # radii: the current goes no further
+_BORES = (0.6, 1), (0.8, 1), (0.92, 1), (0.4, -1), (0.6, -1), (0.8, -1)  # radius; 1 insulates and −1 conducts
 
 
 def cylinder(rig: Rig, height: float | None, electrode_height: float = 0.0) -> Floats:
     """Heights are in radii, with the electrodes at the middle; None is a disc."""
-    scale = 2 * np.pi / polygons.edge_lengths(rig.outer).sum()
-    waves = np.exp(1j * _ORDERS * scale * rig.centres) * np.sinc(_ORDERS * scale * rig.widths / (2 * np.pi))
     gains = 1.0 / _ORDERS
     if height is not None:
         k, terms = _terms(height)
         gains = gains + 2 * terms @ np.sinc(k * max(electrode_height, _SHORTEST) / (2 * np.pi))[:, None] ** 2
+    return _resistance(rig, gains)
+
+
+def bored(rig: Rig) -> list[Floats]:
+    """Discs with a few concentric holes."""
+    echoes = (sign * radius ** (2 * _ORDERS) for radius, sign in _BORES)
+    return [_resistance(rig, (1 + echo) / (1 - echo) / _ORDERS) for echo in echoes]
+
+
+def _resistance(rig: Rig, gains: Floats) -> Floats:
+    scale = 2 * np.pi / polygons.edge_lengths(rig.outer).sum()
+    waves = np.exp(1j * _ORDERS * scale * rig.centres) * np.sinc(_ORDERS * scale * rig.widths / (2 * np.pi))
     return ((gains * waves).conj().T @ waves).real
 
 

@@ -13,19 +13,23 @@ from tests.support import concentric_rig, rigs, specimens
 
 COUNT = 16
 ANGLES, NUMBERS = 2 * np.pi * np.arange(COUNT) / COUNT, np.arange(COUNT)
-_CHANGE = rigs.flux_change(specimens.disc(0.4 + 0.2j, 0.2, 1e-3))
-RESISTANCE = np.linalg.solve(
-    concentric_rig.admittance(ANGLES, np.full(COUNT, 0.1), np.full(COUNT, 0.01), modes=130, change=_CHANGE),
-    np.eye(COUNT) - 1 / COUNT,
-)
 
 
-def frame(span=1, apart=1, rotating=False, driven=False, drives=COUNT):
+def resistance(*disc):
+    change = rigs.flux_change(specimens.disc(*disc))
+    admittance = concentric_rig.admittance(ANGLES, np.full(COUNT, 0.1), np.full(COUNT, 0.01), modes=130, change=change)
+    return np.linalg.solve(admittance, np.eye(COUNT) - 1 / COUNT)
+
+
+RESISTANCE = resistance(0.4 + 0.2j, 0.2, 1e-3)
+
+
+def frame(span=1, apart=1, rotating=False, driven=False, drives=COUNT, body=RESISTANCE):
     rows = [
         (a, (a + span) % COUNT, m, (m + apart) % COUNT) for a in range(drives) for m in np.roll(NUMBERS, -a * rotating)
     ]
     a, b, m, n = np.transpose([row for row in rows if driven or len(set(row)) == 4])
-    values = RESISTANCE[m, a] - RESISTANCE[m, b] - RESISTANCE[n, a] + RESISTANCE[n, b]
+    values = body[m, a] - body[m, b] - body[n, a] + body[n, b]
     return pd.DataFrame({"a": a + 1, "b": b + 1, "m": m + 1, "n": n + 1, "r": values})
 
 
@@ -121,6 +125,18 @@ def test_two_orders_that_fit_alike_are_asked_about(read, tmp_path):
     np.savetxt(tmp_path / "frame.txt", np.sqrt(FIXED * ROTATING))
     with pytest.raises(InputError, match=r'fit alike. State in \[protocol\]: order = "\w+" or "\w+"'):
         read(tmp_path / "frame.txt")
+
+
+def test_a_body_far_from_solid_needs_no_reference(read, tmp_path):
+    np.savetxt(tmp_path / "frame.txt", frame(rotating=True, body=resistance(0, 0.6, 50.0))["r"])
+    assert dict(read(tmp_path / "frame.txt").acquisition)["protocol.order"] == "rotating"
+
+
+def test_opposite_pairs_do_not_pass_for_potentials(read, tmp_path):
+    np.savetxt(tmp_path / "frame.txt", frame(8, 8, driven=True, body=resistance(0.55j, 0.35, 1e-3))["r"])
+    with pytest.raises(InputError, match="measure = "):
+        read(tmp_path / "frame.txt", 'drive = "opposite"')
+    assert read(tmp_path / "frame.txt", 'drive = "opposite"\nmeasure = "drive"').recording.voltages.size == 256
 
 
 def test_a_workbook_and_a_dataframe(read, tmp_path):
