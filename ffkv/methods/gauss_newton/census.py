@@ -85,6 +85,16 @@ class Census:
         moves = () if wanted else itertools.chain(self._fewer(fit, fine), self._more(fit, fine))
         return next(filter(None, (contest.winner(fit, holes) for holes in moves)), None)
 
+    def pruned(self, first: Fit, at_the_limit: Fit) -> Fit | None:
+        """The `first` fit without a hole that only stood in for the contrast that the others have at their limit."""
+        holes = at_the_limit.point.shapes
+        if len(holes) < 2 or self.beliefs.settings.holes or significance.are_all_seen(at_the_limit):
+            return None
+        at = significance.of_each(at_the_limit).argmin()
+        if not contest.winner(at_the_limit, without(holes, holes[at])):
+            return None
+        return contest.begun(first, without(first.point.shapes, first.point.shapes[at]))
+
     def _fewer(self, fit: Fit, fine: bool) -> Iterator[tuple[Hole, ...]]:
         holes = fit.point.shapes
         if len(holes) < 2:

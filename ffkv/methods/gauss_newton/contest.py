@@ -59,7 +59,9 @@ def _with_fewer(fit: Fit, rival: Fit) -> Fit | None:
     """A hole that the data hardly show goes, unless the others turn out unable to do without it."""
     is_due = not significance.are_all_seen(fit)
     rival, behind = _raced(fit, rival, to_the_end=is_due)
-    is_near = behind < _DUE * significance.needed(fit) and not _is_a_blur(rival, of=fit)
+    seen = significance.of_each(fit)
+    is_blurred = _is_a_blur(rival, of=fit) and seen.min() > significance.FAINT * seen.max()
+    is_near = behind < _DUE * significance.needed(fit) and not is_blurred
     return rival if behind < 0 or (is_due and is_near and rival.end in ("", CONVERGED)) else None
 
 

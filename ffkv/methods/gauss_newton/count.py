@@ -16,7 +16,6 @@ from ffkv.shapes.hole.beliefs import Beliefs
 from ffkv.shapes.hole.hole import Hole
 
 _NOTABLE, BLIND = 0.15, 0.25  # radii of a hole that could hide: worth a warning; and then the count says little
-_FAINT = 0.005  # of the clearest hole's significance
 _SURE = 2  # times the significance that a hole needs
 _MARGIN = 3  # likewise: noise can take away from a faint hole's signal, and the fit more than its linear part
 
@@ -67,7 +66,7 @@ def doubts(fit: Fit, solid: Fit, rivals: tuple[Fit, ...], beliefs: Beliefs, fram
     if len(holes) > 1 or wanted:
         each = significances(fit, solid)
         # Where only the misfit tells the noise, a faint hole may be there to take up the model's error.
-        faint = 0 if fit.point.problem.noise.is_known else _FAINT * max(each)
+        faint = 0 if fit.point.problem.noise.is_known else significance.FAINT * max(each)
         for hole, seen in zip(holes, each, strict=True):
             if seen < max(_SURE * significance.needed(fit), faint):
                 yield Finding(DOUBTFUL, f"The data barely show the hole at {place(hole)}: it may not be there.")

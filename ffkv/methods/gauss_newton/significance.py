@@ -19,6 +19,7 @@ _SIZE_SIGNIFICANCE = 10  # a speck can gain by no more than the tidier mesh arou
 _MISPLACED, _ROUGHEST = 5, 0.04
 _UNWEIGHED = 30.0  # where the others cannot be meshed without it: it stays, but in doubt
 FURTHER_HOLE = 20.0  # in χ², of what no detail of the others could mimic
+FAINT = 0.005  # of the clearest hole's significance
 
 
 def hole_significance(fit: Fit) -> float:

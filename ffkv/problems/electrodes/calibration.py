@@ -39,10 +39,12 @@ def even_bore(setup: Setup, wall: float) -> Series:
     return bore
 
 
-def uncalibrated(scaled: Scaled, readings: Floats, holes: tuple[Hole, ...] = ()) -> ElectrodeProblem:
+def uncalibrated(
+    scaled: Scaled, readings: Floats, holes: tuple[Hole, ...] = (), contact: float = USUAL_CONTACT
+) -> ElectrodeProblem:
     """From an ideal rig, whose conductivity is the stated one or else gives the readings' size."""
     rig, first = scaled.data.rig, scaled.patterns.ideal()
-    first.contact[:] = np.log(USUAL_CONTACT)
+    first.contact[:] = np.log(contact)
     observation = scaled.observation(fine=False)
     values = observation.linearise(tuple(hole.meshed(observation.resolution) for hole in holes), first.vector).values
     weights = values / scaled.std**2
@@ -55,14 +57,14 @@ def uncalibrated(scaled: Scaled, readings: Floats, holes: tuple[Hole, ...] = ())
     return ElectrodeProblem(scaled, readings, first.vector, believes_conductivity=rig.conductivity is not None)
 
 
-def fitted(scaled: Scaled, readings: Floats, bore: Series | None = None) -> Fit:
+def fitted(scaled: Scaled, readings: Floats, bore: Series | None = None, contact: float = USUAL_CONTACT) -> Fit:
     """The rig alone, on a body that is solid or has this bore. The readings give the conductivity, stated or not."""
     free = replace(
         scaled, data=replace(scaled.data, rig=replace(scaled.data.rig, conductivity=None, contact_impedance=None))
     )
     held = Beliefs(scaled.setup.settings, hold_boundary=True)
     bodies = [(Hole(replace(bore, log_alpha=np.log([alpha])), held),) for alpha in _BORE_ALPHAS] if bore else [()]
-    problems = [uncalibrated(free, readings, holes) for holes in bodies]
+    problems = [uncalibrated(free, readings, holes, contact) for holes in bodies]
     trials = [evaluate(each, holes, each.nuisance_prior().mean) for each, holes in zip(problems, bodies, strict=True)]
     points: list[Trial[Hole, Any]] = [trial for trial in trials if isinstance(trial, Trial)]
     if not points:

@@ -15,7 +15,7 @@ from ffkv.problems.base import FitReport
 from ffkv.problems.electrodes import calibration, heights, judgement, reference, wiring
 from ffkv.problems.electrodes.problem import ElectrodeProblem
 from ffkv.problems.electrodes.scaled import Scaled
-from ffkv.problems.electrodes.setup import USUAL_CONTACT, Setup
+from ffkv.problems.electrodes.setup import Setup
 from ffkv.problems.findings import TRUSTED, Finding
 from ffkv.settings import Settings
 from ffkv.shapes.hole.series import Series
@@ -39,8 +39,7 @@ class ElectrodeExperiment:
             calibration.even_bore(setup, data.baseline_wall)  # a wall that cannot be is refused before any work
 
     def problem(self) -> tuple[ElectrodeProblem, Series | None]:
-        setup, scaled = self._setup, self._given
-        solid = setup.model.states(setup.meshes[False], (), np.full(len(setup.centres), USUAL_CONTACT)).resistance
+        scaled, solid = self._given, self._setup.solid()
         data, findings = wiring.mended(scaled.data, solid)
         scaled = replace(scaled, data=data) if findings else scaled
         findings += self._of_the_height

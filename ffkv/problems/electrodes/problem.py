@@ -26,6 +26,7 @@ _FEWEST_INDEPENDENT = 60  # readings: with fewer, the prior would smooth a real 
 _GAIN_SHARE = 0.5  # the mean and the deviation: the reference's errors may be offsets, gains or any mix
 _THIN = 0.35  # radii: a thicker wall shows in readings far from a drive, however few the electrodes
 _PRISM_ERROR = 0.012  # of each reading: no reference shows how well the heights suit the objects
+_UNCHECKED_ERROR = 0.04  # likewise, where the reference shows nothing of the model at all
 _WEAK = 0.1  # of a reading's usual size: a weaker one says nothing of its gain
 
 
@@ -76,6 +77,8 @@ class ElectrodeProblem:
 
     @property
     def model_error(self) -> float:
+        if self.scaled.is_levelled:
+            return _UNCHECKED_ERROR
         seen = 0.0 if self.model_errors is None else self.scaled.relative(self.model_errors[-1] / self.scaled.std)
         return seen if self.scaled.data.rig.height is None else max(seen, _PRISM_ERROR)
 

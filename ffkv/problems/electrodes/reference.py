@@ -25,6 +25,8 @@ _MOST_SHIFT = 0.1  # of the spacing, in the root mean square: past it, the calib
 # A pattern may be a hole's if it is larger than a real tank's, or else smoother and larger than the mesh's error.
 _LARGER, _SMOOTHER, _MESH_ERROR = 0.012, 12.0, 0.002
 _FAR_BETTER = 0.1  # of a squared misfit
+# In radii, where gains hide the contacts. Electrodes then shunt little, so a wrong width harms the fit least.
+_UNSEEN_CONTACT = 0.3
 
 _EXCHANGED = (
     "The reference has a hole in it and the recording has none, so the two files seem to be exchanged. They were "
@@ -56,10 +58,10 @@ def calibrated(scaled: Scaled, solid: Floats, findings: list[Finding]) -> tuple[
         unscaled = [replace(finding, verdict=UNEXPLAINED) for finding in judgement.of_the_scale(holed)]
         fit, findings = holed, [*findings, Finding(DOUBTFUL, _HAS_A_HOLE), *unscaled]
     elif not _fits(scaled, fit):
-        comparison = wiring.compared(scaled.data, _reference(scaled), solid)
+        comparison = wiring.compared(scaled.data, _reference(scaled), scaled.setup.solid(_UNSEEN_CONTACT))
         if bore is None and (levelled := mismatch.without_gains(scaled.data, comparison)):
-            scaled = replace(scaled, data=levelled)
-            fit = calibration.fitted(scaled, scaled.plain)
+            scaled = replace(scaled, data=levelled, is_levelled=True)
+            fit = calibration.fitted(scaled, scaled.plain, contact=_UNSEEN_CONTACT)
             return calibration.against(scaled, fit, [*findings, Finding(DOUBTFUL, _GAINS)]), None
         findings = [*findings, _does_not_fit(scaled, fit, solid, file)]
     findings = findings + _against_the_stated_conductivity(scaled, fit, file)

@@ -33,6 +33,7 @@ class Scaled:
     data: ElectrodeData  # with the faults found so far mended
     shares: tuple[float, float] = _NOISES[0]
     has_baseline: bool = False  # and it has been calibrated on
+    is_levelled: bool = False  # by a gain on each reading, so that the reference fits whatever the model
 
     @cached_property
     def usable(self) -> UsableReadings:

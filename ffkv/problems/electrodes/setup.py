@@ -1,5 +1,8 @@
 """What the problems of one rig share: its place in the frame, its meshes and its model."""
 
+import numpy as np
+
+from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.data.electrodes import Rig
 from ffkv.geometry.plane.frame import Frame
@@ -25,3 +28,7 @@ class Setup:
             fine: ElectrodeMesh(self.outer, self.centres, widths, spacing(settings, fine), edges)
             for fine, edges in _LEAST_EDGES.items()
         }
+
+    def solid(self, contact: float = USUAL_CONTACT) -> Floats:
+        """The resistance matrix of an ideal rig on a body without a hole."""
+        return self.model.states(self.meshes[False], (), np.full(len(self.centres), contact)).resistance
