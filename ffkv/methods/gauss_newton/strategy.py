@@ -209,7 +209,8 @@ class Strategy:
         if holes and isinstance(far := evaluate(point.problem, holes, point.nuisance, point.correlation), Trial):
             return progress.at_stage(limit.begun(far, fits), rivals=fits)
         best, *rivals = limit.allowed(fits)
-        if best is not fits[0] and (fewer := self._census.pruned(fits[0], best)):
+        is_counted = best is fits[0] and progress.moves < _MOVES
+        if not is_counted and (fewer := self._census.pruned(fits[0], best)):
             return progress.at_stage(fewer, rivals=(), moves=_MOVES)  # or the same hole would be born again
         return replace(progress, state=best, rivals=tuple(rivals), finished=True)
 

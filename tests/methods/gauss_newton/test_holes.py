@@ -62,6 +62,29 @@ def test_a_hole_that_was_not_sought_is_not_denied(tmp_path):
     ring = Ring()
     result = ffkv.invert(ring.readings(), electrodes=ring.layout(tmp_path), reference=ring.readings(seed=1), holes=0)
     assert "No hole was sought." in digest(result.summary) and "show no hole" not in digest(result.summary)
+    faint = ring.readings([specimens.disc(0.4, 0.035, 1e-3)])
+    result = ffkv.invert(faint, electrodes=ring.layout(tmp_path), reference=ring.readings(seed=1), holes=0)
+    assert result.summary["verdict"] != "trusted" and says(result, "the data show one near|fixed at 0")
+
+
+def test_a_speck_that_outlived_the_census_goes_at_the_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("ffkv.methods.gauss_newton.strategy._MOVES", 0)
+    ring, start = Ring(), [{"radius": 0.2, "centre": [0.5, 0], "alpha": "20"}, {"radius": 0.05, "centre": [0, 0.1]}]
+    files = {"electrodes": ring.layout(tmp_path), "reference": ring.readings(seed=1)}
+    result = ffkv.invert(ring.readings([specimens.disc(0.5, 0.2, 1e4)]), settings={"start": start}, **files)
+    (entry,) = result.summary["holes"]
+    assert entry["kind"] == "conductor" and entry["area"] == pytest.approx(np.pi * 0.2**2, rel=0.05)
+
+
+def test_two_rods_are_counted_through_a_gain_on_each_reading(tmp_path):
+    ring, rods = Ring(), [specimens.disc(0.5, 0.2, 1e-3), specimens.disc(-0.5j, 0.14, 1e-3)]
+    gains = np.exp(np.random.default_rng(0).normal(0, 0.3, 208))
+    data, reference = (
+        each.assign(voltage=each["voltage"] * gains) for each in (ring.readings(rods), ring.readings(seed=1))
+    )
+    result = ffkv.invert(data, electrodes=ring.layout(tmp_path), reference=reference)
+    places = [(entry["x"], entry["y"]) for entry in result.summary["holes"]]
+    assert says(result, "a gain each") and places == [pytest.approx(each, abs=0.02) for each in ((0.5, 0), (0, -0.5))]
 
 
 def test_close_objects_of_both_kinds_under_electrodes(tmp_path):
