@@ -63,12 +63,21 @@ class Census:
             holes = *fit.point.shapes, Hole(series, self.beliefs, is_ideal=not (apart or specks.are_earthed))
             if (apart and _may_be_detail(holes)) or (born := contest.begun(fit, holes)) is None:
                 return
-            born = optimiser.settle(born, contest.TOLERANCE, _SKETCH_STEPS)
+            splits = self._split_ellipses(fit) if specks.are_earthed and not apart else ()
+            rivals = (optimiser.settle(each, contest.TOLERANCE, _SKETCH_STEPS) for each in (born, *splits))
+            born = min(rivals, key=lambda rival: squares(rival.point))
             left, fit = squares(born.point) / squares(fit.point), born
             if left > (_EARLY_SHARE if is_early else share) or (apart and _may_be_detail(born.point.shapes)):
                 return
             if left <= share:
                 yield fit
+
+    def _split_ellipses(self, fit: Fit) -> Iterator[Fit]:
+        """Earthed holes shield the body between them, so one ellipse readily spreads over two."""
+        for hole in fit.point.shapes:
+            parts = [Hole(part.with_modes(1, 0), self.beliefs) for part in regrouping.halves(hole)]
+            if parts and (split := contest.begun(fit, (*without(fit.point.shapes, hole), *parts))):
+                yield split
 
     def improved(self, fit: Fit, fine: bool) -> Fit | None:
         """The fit after the first move that the evidence favours. None if there is none."""

@@ -51,6 +51,12 @@ def test_three_holes_are_found():
     assert len(result.summary["holes"]) == 3 and scores.of_holes(result, truth)["shape_error"] < 0.03
 
 
+def test_two_earthed_holes_that_one_ellipse_spans():
+    data, truth = specimens.scattered(10)
+    result = ffkv.invert(specimens.noisy(data, 0.005, 10))
+    assert len(result.summary["holes"]) == 3 and scores.of_holes(result, truth)["shape_error"] < 0.03
+
+
 @pytest.mark.parametrize(("name", "count"), [("two-holes", 1), ("A1-B1", 2), ("A1-B1", 0)])
 def test_a_wrong_number_is_obeyed_but_not_trusted(name, count):
     result, _ = inverted(name, 5, holes=count, settings={"gauss_newton.h": 0.11})
