@@ -44,6 +44,7 @@ class Cavity(Shape):
     log_alpha: Floats
     beliefs: CavityBeliefs
     built: Floats | None = None  # the vertices round which its mesh was made
+    is_ideal: bool = False  # its α is held at a conductor's limit
 
     @classmethod
     def ball(cls, centre: Floats, radius: float, alpha: float, beliefs: CavityBeliefs) -> "Cavity":
@@ -62,6 +63,19 @@ class Cavity(Shape):
     @property
     def radius(self) -> float:
         return float(np.exp(self.log_radius[0]))
+
+    @property
+    def contrast(self) -> float:
+        return float(self.log_alpha[0] + self.log_radius[0])
+
+    def with_alpha(self, alpha: float) -> "Cavity":
+        """The cavity with this even α that gives nearly the same data, if both are large."""
+        directions, orders = sphere.geodesic(2 * _CHECKED)[0], sphere.degrees(self.degrees[0])
+        radii = np.linalg.norm(self.at(directions) - self.centre, axis=1)
+        radii = np.maximum(radii + 1 / alpha - 1 / self.alpha(directions), radii / 2)
+        log_radius = np.linalg.lstsq(sphere.harmonics(directions, self.degrees[0]), np.log(radii))[0] * (orders != 1)
+        log_alpha = np.pad([np.log(alpha)], (0, len(self.log_alpha) - 1))
+        return replace(self, log_radius=log_radius, log_alpha=log_alpha, built=None)
 
     def at(self, directions: Floats) -> Floats:
         radii = np.exp(sphere.harmonics(directions, self.degrees[0]) @ self.log_radius)
@@ -99,7 +113,7 @@ class Cavity(Shape):
         settings = self.beliefs.settings
         shape = series(self.degrees[0], 2, 1.5, held_if_given(_SHAPE_HYPERS, settings.shape_weight))
         alpha = series(self.degrees[1], 1, LOG_ALPHA_DEVIATION, held_if_given(_ALPHA_HYPERS, settings.alpha_weight))
-        alpha = replace(alpha, base=alpha.base - np.inf) if self.beliefs.holds_alpha else alpha
+        alpha = replace(alpha, base=alpha.base - np.inf) if self.beliefs.holds_alpha or self.is_ideal else alpha
         return Prior.joined(Prior.plain(np.zeros(3), 1.0), shape, alpha)
 
     def effects(self, directions: Floats) -> tuple[Floats, Floats, Floats, Floats]:

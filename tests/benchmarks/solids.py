@@ -14,9 +14,11 @@ from tests.benchmarks.paper_speed import FFKV, whole_process
 from tests.support import fundamental, specimens
 from tests.support.inversions import LEVEL
 
+SEEDS = [str(seed) for seed in range(16)]
+
 
 def truth_of(name):
-    (_, inner, alpha), directions = fundamental.SOLIDS[name], sphere.geodesic(32)[0]
+    (_, inner, alpha), directions = fundamental.solid(name), sphere.geodesic(32)[0]
     return cavities.table(inner(directions), alpha=alpha(inner(directions), directions))
 
 
@@ -26,7 +28,7 @@ def _gauss_newton(name):
         usage = whole_process([*FFKV, "invert", Path(folder, "solid.csv"), "--out", Path(folder, "out")])
         result = ffkv.load(Path(folder, "out"))
     summary, outer = result.summary, sphere.geodesic(64)
-    surface = cavities.Surface(fundamental.SOLIDS[name][0](outer[0]), outer[1])
+    surface = cavities.Surface(fundamental.solid(name)[0](outer[0]), outer[1])
     wall = -surface.nearest(cavities.surface(truth_of(name)).vertices).distances.max()
     least = summary["min_wall"] or {"thickness": 0, "low": 0, "high": 0}
     return cavities.errors(result.boundary, truth_of(name)) | {
@@ -52,7 +54,7 @@ def _paper(name):
 
 def main(*names):
     studies = {
-        "Gauss-Newton, 9 pairs, noise 0.005, whole process": (_gauss_newton, names or list(fundamental.SOLIDS)),
+        "Gauss-Newton, 9 pairs, noise 0.005, whole process": (_gauss_newton, names or [*fundamental.SOLIDS, *SEEDS]),
         "The paper's method, 4 exact pairs": (_paper, () if names else ("peanut", "ellipsoid", "oval-solid", "dent")),
     }
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:

@@ -107,7 +107,24 @@ SOLIDS = {
 }
 
 
+def solid(name):
+    """One of `SOLIDS`; or, for a seed, a lumpy cavity of any size with a pit or a dent, in an ellipsoid."""
+    if name in SOLIDS:
+        return SOLIDS[name]
+    random = np.random.default_rng(int(name))
+    axes, size, relief = random.uniform(0.9, 1.2, 3), random.uniform(0.2, 0.62), random.uniform(-0.18, 0.18)
+    centre = (0.7 - size) * random.uniform(-0.5, 0.5, 3)
+    lumps, towards, slope = random.normal(0, 0.07, (3, 3)), random.normal(size=3), random.normal(0, 0.3, 3)
+    sharpness, alpha = random.uniform(4, 12), np.exp(random.uniform(-0.7, 1.1))
+
+    def cavity(d):
+        radii = size * (1 + np.sum(d @ lumps * d, axis=1) + relief * _bump(d, towards, sharpness))
+        return centre + d * radii[:, None]
+
+    return lambda d: d * axes, cavity, lambda p, d: alpha * np.exp(p @ slope)
+
+
 @functools.cache
 def specimen(name):
     """Exact measurements. Do not change them: they are shared."""
-    return measure(*SOLIDS[name])
+    return measure(*solid(name))

@@ -15,7 +15,9 @@ from ffkv.geometry.plane.fourier import as_points
 from ffkv.geometry.plane.holes import CLEAR_KIND
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
+from ffkv.inverse.state import CONVERGED, State
 from ffkv.problems.search import Fit, HoleTrial
+from ffkv.shapes.cavity import Cavity
 from ffkv.shapes.hole.beliefs import ALPHA_LEVEL, HYPERS, LOG_ALPHA_DEVIATION, SYSTEMATIC
 from ffkv.shapes.hole.hole import Hole
 from ffkv.shapes.hole.series import GRID, Series
@@ -42,7 +44,7 @@ def next_start(fits: tuple[Fit, ...]) -> tuple[Hole, ...]:
 
 def _further(fits: tuple[Fit, ...], at: int) -> Hole | None:
     first, hole, latest = fits[0], fits[0].point.shapes[at], fits[-1].point.shapes[at]
-    if hole.beliefs.hold_boundary or _std(first, at, "log_alpha") < _WELL_KNOWN:
+    if hole.beliefs.hold_boundary or alpha_std(first, at) < _WELL_KNOWN:
         return None
     if len(fits) == 1 and hole.contrast > _CONDUCTS:
         ideal = replace(_with_alpha(hole, _IDEAL), is_ideal=True)
@@ -54,6 +56,15 @@ def _further(fits: tuple[Fit, ...], at: int) -> Hole | None:
     return None
 
 
+def ideal_cavity(fit: State[Any]) -> Cavity | None:
+    """Where to fit next in a solid. Its α is not let go from there: under a pit it would follow the model's error."""
+    (cavity,) = fit.point.shapes
+    if cavity.contrast < _CONDUCTS or cavity.beliefs.holds_alpha or cavity.is_ideal:
+        return None
+    is_known = fit.end == CONVERGED and alpha_std(fit, 0) < _WELL_KNOWN
+    return None if is_known else replace(cavity.with_alpha(_IDEAL), is_ideal=True)
+
+
 def begun(point: HoleTrial, fits: tuple[Fit, ...]) -> Fit:
     """With a changed hole's α detail forgotten, so that its curve must explain the pits first."""
     hyper = fits[-1].hyper.copy()
@@ -63,7 +74,7 @@ def begun(point: HoleTrial, fits: tuple[Fit, ...]) -> Fit:
     return optimiser.begin(point, replace(fits[-1], hyper=hyper))
 
 
-def allowed(fits: tuple[Fit, ...]) -> list[Fit]:
+def allowed(fits: tuple[State[Any], ...]) -> list[State[Any]]:
     """Those that the data allow, from the most ideal on. Most of the range that α then has is on that side."""
     variance = min(fit.noise_variance for fit in fits)
     prices = [squares(fit.point) / variance + _PER_UNKNOWN * fit.determined for fit in fits]
@@ -75,25 +86,30 @@ def allowed(fits: tuple[Fit, ...]) -> list[Fit]:
     return sorted(kept, key=lambda fit: (-_ideal_holes(fit), -sum(abs(hole.contrast) for hole in fit.point.shapes)))
 
 
-def _ideal_holes(fit: Fit) -> int:
+def _ideal_holes(fit: State[Any]) -> int:
     return sum(hole.is_ideal for hole in fit.point.shapes)
 
 
-def alpha_bound(fits: tuple[Fit, ...], at: int, radius: float) -> dict[str, Any] | None:
+def alpha_bound(fits: tuple[State[Any], ...], at: int, radius: float) -> dict[str, Any] | None:
     """On the geometric mean of a hole's α, where the `allowed` fits reach an ideal insulator or conductor."""
-    hole, std = fits[-1].point.shapes[at], _std(fits[-1], at, "log_alpha")
+    hole, std = fits[-1].point.shapes[at], alpha_std(fits[-1], at)
     is_one_sided = fits[0].point.shapes[at].is_ideal or std > _ONE_SIDED
     contrast = fits[0].point.shapes[at].contrast
     if abs(contrast) < CLEAR_KIND or not is_one_sided:
         return None
     # The data are linear in α, or in 1/α, and the bound is theirs alone.
     factor = 1 + 2 / np.sqrt(max(std**-2 - LOG_ALPHA_DEVIATION**-2, LOG_ALPHA_DEVIATION**-4))
-    alpha = np.exp(hole.contrast) / hole.series.radius / radius
+    alpha = np.exp(hole.contrast) / hole.radius / radius
     side, value = ("lower", alpha / factor) if contrast > 0 else ("upper", alpha * factor)
     return {"side": side, "value": value}
 
 
-def _std(fit: Fit, at: int, name: str) -> float:
+def alpha_std(fit: State[Any], at: int) -> float:
+    """Of the mean of its logarithm, which is a series' first term."""
+    return _std(fit, at, next(name for name in fit.point.shapes[at].names if name.startswith("log_alpha")))
+
+
+def _std(fit: State[Any], at: int, name: str) -> float:
     place = fit.point.names.index(f"shape{at + 1}.{name}")
     return float(np.sqrt(optimiser.covariance(fit)[place, place]))
 

@@ -18,7 +18,7 @@ from ffkv.methods.gauss_newton import count, limit, unseen, verdicts
 from ffkv.methods.gauss_newton.answer import BOUNDARY_COLUMNS, Answer, curves, wall
 from ffkv.methods.gauss_newton.progress import Progress
 from ffkv.problems.base import Experiment
-from ffkv.problems.findings import TRUSTED, UNEXPLAINED, Finding, verdict
+from ffkv.problems.findings import UNEXPLAINED, Finding, verdict
 from ffkv.problems.search import Fit
 from ffkv.shapes.hole.beliefs import Beliefs
 
@@ -91,7 +91,7 @@ class Conclusion:
             answers.append(functools.reduce(Answer.allowing, others, answer))
             entries.append({
                 "significance": seen[at],
-                "min_wall": functools.reduce(_spanning, (least for _, least in walls)),
+                "min_wall": functools.reduce(verdicts.spanning, (least for _, least in walls)),
                 "alpha_bound": limit.alpha_bound((fit, *rivals), at, frame.radius),
             })  # fmt: skip
         boundaries = [answer.boundary(frame) for answer in answers]
@@ -109,10 +109,7 @@ class Conclusion:
         yield from verdicts.of_an_answer(why, self.solved, summary, count.BLIND * self.experiment.frame.radius)
         for number, entry in enumerate(summary["holes"], 1):
             if bound := entry["alpha_bound"]:
-                whose = f"Hole {number}'s α" if len(summary["holes"]) > 1 else "α"
-                has = f"has only {'a lower' if bound['side'] == 'lower' else 'an upper'} bound, {bound['value']:.2g}"
-                text = f"{whose} {has}, so its values are no measurement. The wall's interval allows for that."
-                yield Finding(TRUSTED, text)
+                yield verdicts.of_a_bound(bound, f"Hole {number}'s α" if len(summary["holes"]) > 1 else "α")
 
     def _assumptions(self, fit: Fit) -> Iterator[str]:
         share, gap = self.beliefs.settings.size_tolerance, self.experiment.sensor_gap * self.experiment.frame.radius
@@ -139,8 +136,3 @@ def _thinnest(walls: list[dict[str, float]]) -> dict[str, float]:
     """A less certain hole may turn out to be the nearest."""
     ends = {end: min(least[end] for least in walls) for end in ("low", "high")}
     return min(walls, key=lambda least: least["thickness"]) | ends
-
-
-def _spanning(ours: dict[str, float], theirs: dict[str, float]) -> dict[str, float]:
-    low, high = min(ours["low"], theirs["low"]), max(ours["high"], theirs["high"])
-    return ours | {"low": low, "high": high, "std": max(ours["thickness"] - low, high - ours["thickness"]) / 2}

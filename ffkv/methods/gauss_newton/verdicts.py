@@ -10,7 +10,7 @@ import pandas as pd
 from ffkv.base.arrays import Floats
 from ffkv.inverse.state import State
 from ffkv.methods.base import Outcome
-from ffkv.problems.findings import DOUBTFUL, VERDICTS, Finding, verdict
+from ffkv.problems.findings import DOUBTFUL, TRUSTED, VERDICTS, Finding, verdict
 
 
 def unknowns(fit: State[Any], covariance: Floats, order: Sequence[int] = ()) -> dict[str, pd.DataFrame]:
@@ -51,3 +51,14 @@ def of_an_answer(why_unfinished: str, solved: bool, summary: Mapping[str, Any], 
         yield Finding(DOUBTFUL, "The data cannot rule out that no wall is left. Use more sensors, or less noise.")
     elif (smallest := summary["smallest_hole"] or 0) > blind:
         yield Finding(DOUBTFUL, f"These data are weak: they would miss a hole of radius {smallest:.2g}.")
+
+
+def spanning(ours: dict[str, float], theirs: dict[str, float]) -> dict[str, float]:
+    """Our thinnest wall, with an interval that holds theirs too."""
+    low, high = min(ours["low"], theirs["low"]), max(ours["high"], theirs["high"])
+    return ours | {"low": low, "high": high, "std": max(ours["thickness"] - low, high - ours["thickness"]) / 2}
+
+
+def of_a_bound(bound: Mapping[str, Any], whose: str = "α") -> Finding:
+    has = f"has only {'a lower' if bound['side'] == 'lower' else 'an upper'} bound, {bound['value']:.2g}"
+    return Finding(TRUSTED, f"{whose} {has}, so its values are no measurement. The wall's interval allows for that.")

@@ -63,6 +63,10 @@ class Hole:
         return self.series.modes > 1
 
     @property
+    def radius(self) -> float:
+        return self.series.radius
+
+    @property
     def contrast(self) -> float:
         """log αr, with α's geometric mean. A round hole of contrast 0 is invisible to a uniform field."""
         return float(np.mean(np.log(self.alpha(_SOME))) + np.log(self.series.radius))

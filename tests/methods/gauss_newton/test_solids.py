@@ -42,6 +42,15 @@ def test_a_cavity_in_an_ellipsoid_in_any_order_unit_and_place(tmp_path):
     assert list(ffkv.load(tmp_path).boundary) == ["x", "y", "z", "alpha", "normal_std", "alpha_std"]
 
 
+def test_an_ideal_conductor_is_not_taken_for_a_larger_leaky_one():
+    g = INPUTS * fundamental.eigenvalue(DEGREES, 0.3, 1e4)
+    table = specimens.noisy(fundamental.table(BALL, INPUTS, g), LEVEL, 0)
+    summary = ffkv.invert(table, settings=COARSE).summary
+    wall = summary["min_wall"]
+    assert wall["low"] < 0.7 < wall["high"] and wall["thickness"] == pytest.approx(0.7, abs=0.005)
+    assert summary["alpha_bound"]["side"] == "lower" and summary["alpha_bound"]["value"] < 1e4
+
+
 @pytest.mark.parametrize("meshable", [True, False])
 def test_a_solid_ball_has_no_cavity(monkeypatch, meshable):
     if not meshable:

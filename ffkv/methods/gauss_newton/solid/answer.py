@@ -9,6 +9,8 @@ from ffkv.base.arrays import Floats
 from ffkv.geometry.plane.frame import Frame
 from ffkv.geometry.space import cavities, sphere
 from ffkv.geometry.space.surface import Surface, over_the_sphere
+from ffkv.inverse import optimiser
+from ffkv.methods.gauss_newton import verdicts
 from ffkv.methods.gauss_newton.solid.strategy import CavityFit
 from ffkv.shapes.cavity import Cavity
 
@@ -23,8 +25,20 @@ def plain_table(cavity: Cavity, frame: Frame, frequency: int = FREQUENCY) -> pd.
     return cavities.table(frame.outward(cavity.at(directions)), alpha=cavity.alpha(directions) / frame.radius)
 
 
-def described(fit: CavityFit, covariance: Floats) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
-    """The boundary, the wall over each of its vertices, and the thinnest."""
+def described(fit: CavityFit, rivals: tuple[CavityFit, ...]) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+    """The boundary, the wall over each of its vertices, and the thinnest. The bands hold the `rivals`' too."""
+    boundary, wall, least = _alone(fit)
+    for theirs, _, their_least in map(_alone, rivals):
+        nearest = cavities.surface(theirs).nearest(boundary[cavities.AXES].to_numpy())
+        std, alpha = (nearest.of(theirs[[name]].to_numpy())[:, 0] for name in ("normal_std", "alpha"))
+        boundary["normal_std"] = np.maximum(boundary["normal_std"], np.abs(nearest.distances) / 2 + std)
+        boundary["alpha_std"] = np.maximum(boundary["alpha_std"], (boundary["alpha"] - alpha) / 2)
+        wall["std"], least = np.maximum(wall["std"], boundary["normal_std"]), verdicts.spanning(least, their_least)
+    return boundary, wall, least
+
+
+def _alone(fit: CavityFit) -> tuple[pd.DataFrame, pd.DataFrame, dict[str, Any]]:
+    covariance = optimiser.covariance(fit)
     (cavity,), setup, directions = fit.point.shapes, fit.point.problem.setup, sphere.geodesic(FREQUENCY)[0]
     frame, own, error = setup.frame, fit.point.places[0], fit.point.resolution.error
     moves, changes = cavity.effects(directions)[:2]

@@ -16,7 +16,7 @@ from ffkv.shapes.cavity import Cavity, CavityBeliefs
 from ffkv.shapes.hole.beliefs import IDEAL_ALPHAS
 from ffkv.shapes.start import has_curve, start_ball
 
-_ITERATION_LIMIT = 50  # more than both stages together take
+_ITERATION_LIMIT = 60  # more than all stages together take
 
 
 class SolidMethod:

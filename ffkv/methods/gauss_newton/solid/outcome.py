@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ffkv.base.arrays import Floats
 from ffkv.data.identifiability import identifiability_warnings
 from ffkv.geometry.space import cavities, sphere
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import squares
 from ffkv.inverse.state import CONVERGED
 from ffkv.methods.base import Outcome
-from ffkv.methods.gauss_newton import verdicts
+from ffkv.methods.gauss_newton import limit, verdicts
 from ffkv.methods.gauss_newton.count import BLIND
 from ffkv.methods.gauss_newton.significance import HOLE_SIGNIFICANCE
 from ffkv.methods.gauss_newton.solid import answer
@@ -36,14 +35,18 @@ _FEW_MOMENTS = 8  # a degree: with less, the sensors cannot tell a pit from nois
 
 def concluded(progress: CavityProgress, beliefs: CavityBeliefs, solved: bool) -> Outcome:
     """Without `solved`, the worker was lost, and nothing more can be computed."""
+    if progress.rivals and not progress.finished:  # cut short on the way to an ideal conductor
+        progress = replace(progress, state=replace(progress.rivals[0], end=""), rivals=())
     fit = progress.state
     setup, covariance = fit.point.problem.setup, optimiser.covariance(fit)
     frame = setup.frame
     outer = setup.outside.meshed(0.1).flat
     tables = cavities.outer_tables(replace(outer, vertices=frame.outward(outer.vertices)))
-    summary: dict[str, Any] = {"dimensions": 3, "hole_found": bool(fit.point.shapes), "holes": [], "min_wall": None}
+    summary: dict[str, Any] = {"dimensions": 3, "hole_found": bool(fit.point.shapes), "holes": []}
+    summary |= {"min_wall": None, "alpha_bound": None}
     if fit.point.shapes:
-        boundary, tables["wall"], summary["min_wall"] = answer.described(fit, covariance)
+        boundary, tables["wall"], summary["min_wall"] = answer.described(fit, progress.rivals)
+        summary["alpha_bound"] = limit.alpha_bound((fit, *progress.rivals), 0, frame.radius)
         tables["faces"] = cavities.faces(sphere.geodesic(answer.FREQUENCY)[1])
         summary["holes"] = [cavities.facts(cavities.surface(boundary))]
     else:
@@ -63,14 +66,14 @@ def concluded(progress: CavityProgress, beliefs: CavityBeliefs, solved: bool) ->
     summary["assumptions"] = list(_assumptions(setup, beliefs))
     findings = [*fit.point.problem.findings, *_of_the_data(setup, beliefs, rough), *_of_the_misfit(fit, summary)]
     if verdict(findings) != UNEXPLAINED:
-        findings += _of_the_answer(progress, summary, covariance, solved)
+        findings += _of_the_answer(progress, summary, solved)
     mesh = fit.point.linearisation.fields() if solved else None
     if mesh is not None:
         fields = {name: u * volts for (name, u), volts in zip(mesh.fields.items(), setup.volts, strict=True)}
         mesh = replace(mesh, points=frame.outward(mesh.points), fields=fields)
     outcome = Outcome(boundary, tables, summary, [], mesh, covariance)
     if verdict(findings) == UNEXPLAINED:
-        outcome = verdicts.withdrawn(outcome, ("min_wall", "smallest_hole"), ("wall",))
+        outcome = verdicts.withdrawn(outcome, ("min_wall", "smallest_hole", "alpha_bound"), ("wall",))
     return verdicts.judged(outcome, findings)
 
 
@@ -126,19 +129,20 @@ def _of_the_misfit(fit: CavityFit, summary: dict[str, Any]) -> Iterator[Finding]
         yield of_a_gain(gain)
 
 
-def _of_the_answer(
-    progress: CavityProgress, summary: dict[str, Any], covariance: Floats, solved: bool
-) -> Iterator[Finding]:
+def _of_the_answer(progress: CavityProgress, summary: dict[str, Any], solved: bool) -> Iterator[Finding]:
     fit = progress.state
     is_done = fit.end == CONVERGED and fit.point.problem.fine
     why = "" if is_done else fit.end if progress.finished else "it was stopped early"
     yield from verdicts.of_an_answer(why, solved, summary, BLIND * fit.point.problem.setup.frame.radius)
-    if fit.point.shapes:
-        at = fit.point.names.index("shape1.log_alpha_0_0")
-        if np.sqrt(covariance[at, at]) > _LOOSE_ALPHA and fit.point.vector[at] > 0:
-            yield Finding(
-                DOUBTFUL, "α is large and poorly known. It trades against the wall, by more than the bands may show."
-            )
+    if bound := summary["alpha_bound"]:
+        yield verdicts.of_a_bound(bound)
+    conductors = (
+        each for each in (fit, *progress.rivals) if each.point.shapes and each.point.shapes[0].log_alpha[0] > 0
+    )
+    if any(limit.alpha_std(each, 0) > _LOOSE_ALPHA for each in conductors):
+        yield Finding(
+            DOUBTFUL, "α is large and poorly known. It trades against the wall, by more than the bands may show."
+        )
 
 
 def _assumptions(setup: SolidSetup, beliefs: CavityBeliefs) -> Iterator[str]:

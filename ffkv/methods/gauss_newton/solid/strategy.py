@@ -10,6 +10,7 @@ from ffkv.geometry.space import sphere
 from ffkv.inverse import optimiser
 from ffkv.inverse.point import Refusal, squares
 from ffkv.inverse.state import CONVERGED, State
+from ffkv.methods.gauss_newton import limit
 from ffkv.methods.gauss_newton.significance import HOLE_SIGNIFICANCE
 from ffkv.problems.base import is_good
 from ffkv.problems.solid.problem import SolidProblem
@@ -39,6 +40,7 @@ class CavityProgress:
     step: float = 0.0
     stage_steps: int = 0
     finished: bool = False
+    rivals: tuple[CavityFit, ...] = ()  # a conductor's other fits
 
 
 def start(setup: SolidSetup, beliefs: CavityBeliefs, given: Cavity | None, alpha: float) -> CavityProgress:
@@ -85,10 +87,16 @@ def _after_coarse(progress: CavityProgress, state: CavityFit) -> CavityProgress:
 def _after_fine(progress: CavityProgress) -> CavityProgress:
     """A cavity that the coarse mesh does not show clearly is weighed on the fine one."""
     state, solid = progress.state, progress.solid
-    if not (state.point.problem.setup.settings.holes or solid.misfit > 10 * max(state.misfit, 1)):
+    if not (progress.rivals or state.point.problem.setup.settings.holes or solid.misfit > 10 * max(state.misfit, 1)):
         solid = _solid(state.point.problem)
-        state = state if _shows_a_cavity(solid, state) else solid
-    return replace(progress, state=state, solid=solid, finished=True)
+        if not _shows_a_cavity(solid, state):
+            return replace(progress, state=solid, solid=solid, finished=True)
+    fits, point = (*progress.rivals, state), state.point
+    cavity = limit.ideal_cavity(state)
+    if cavity and isinstance(far := evaluate(point.problem, (cavity,), point.nuisance), Trial):
+        return replace(progress, state=optimiser.begin(far, state), solid=solid, stage_steps=0, rivals=fits)
+    best, *rivals = limit.allowed(fits)
+    return replace(progress, state=best, solid=solid, rivals=tuple(rivals), finished=True)
 
 
 def _shows_a_cavity(solid: CavityFit, fit: CavityFit) -> bool:
