@@ -1,5 +1,6 @@
 """Whether another set of holes beats the present one. Both are priced at one level of the noise."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -71,8 +72,13 @@ def _with_more(fit: Fit, rival: Fit) -> Fit | None:
     if behind >= 0:
         return None
     holes, count = rival.point.shapes, len(fit.point.shapes)
-    if significance.are_all_seen(rival) or -behind > _FAR_BETTER * significance.needed(rival):
+    if significance.are_all_seen(rival):
         return rival
+    if -behind > _FAR_BETTER * significance.needed(rival):
+        seen = significance.of_each(rival)
+        faint = seen < min(significance.needed(rival), significance.FAINT * seen.max())
+        rest = tuple(itertools.compress(holes, ~faint))  # which spares a fit of them all, and a death for each
+        return (begun(rival, rest) if count < len(rest) < len(holes) else None) or rival
     if len(holes) == count:
         return None if significance.are_all_seen(fit) else rival
     rest = without(holes, holes[significance.of_each(rival).argmin()])

@@ -37,6 +37,7 @@ _TUNING_STEPS = 3  # that the prior's variances need to come from their first va
 _USUAL_UNKNOWNS = 30  # that the data determine; with more, the same χ² is a smaller move of each
 _COARSE_TOLERANCE = 6  # times the settings', since that mesh only prepares the fine one
 _NEARLY_ALL = 0.03  # of a solid body's squared residual: an ellipse that leaves less is the right start
+_PATTERNED, _IDLE_STEP = 2.0, 0.005  # a correlation that noise does not reach; radii, half a tank's usual band
 _SAME_MISFIT = 0.1  # relative: two attempts that end this near have found the same minimum
 
 
@@ -72,10 +73,11 @@ class Strategy:
         without_hole: HoleTrial = _usable(evaluate(problem, (), problem.nuisance_prior().mean))
         solid = optimiser.settle(optimiser.begin(without_hole), _SOLID_TOLERANCE, _SOLID_STEPS)
         solid = replace(solid, end=solid.end or CONVERGED)
-        fits = {} if certain else self._first_fits(solid)
+        is_seen = certain or bool(screenings and len(given) > 1)  # no one fault makes several holes
+        fits = {} if is_seen else self._first_fits(solid)
         ranked = sorted(fits, key=lambda guess: squares(fits[guess].point))
         others = (*ranked, *(guess for guess in search.GUESSES if fits and guess not in fits))
-        is_seen = certain or any(shows_a_hole(solid, fit) for fit in fits.values())
+        is_seen = is_seen or any(shows_a_hole(solid, fit) for fit in fits.values())
         wanted = self._beliefs.settings.holes
         if wanted == 0 or (not wanted and not is_seen and problem.leaves_only_noise(solid)):
             rivals = tuple(fits[guess] for guess in ranked[:1])
@@ -109,6 +111,8 @@ class Strategy:
             if state.point is not progress.state.point:
                 if not progress.fine and _is_ready_for_the_fine_mesh(state, progress.stage_steps):
                     state = replace(state, end=CONVERGED)
+                if progress.fine and _only_circles(state, progress):
+                    state = replace(state, end=state.end or CONVERGED)
                 if progress.stage_steps + 1 >= _STAGE_STEPS[progress.fine] and not state.end:
                     state = replace(state, end="the fit did not settle")
                 return progress.moved_to(state)
@@ -146,7 +150,7 @@ class Strategy:
             given = _series(fit.point.shapes)
         again = self._start_on(problem, given, certain, progress.screenings + 1, nuisance)
         first, attempt = progress.first if certain else again.first, progress.attempt + bool(progress.iteration)
-        others = progress.other_guesses if progress.certain else again.other_guesses
+        others = progress.other_guesses if progress.certain or len(given) > 1 else again.other_guesses
         return replace(again, other_guesses=others, first=first, iteration=progress.iteration, attempt=attempt)
 
     def _after_coarse(self, progress: Progress) -> Progress:
@@ -217,6 +221,12 @@ class Strategy:
 
 def _is_ready_for_the_fine_mesh(fit: Fit, steps: int) -> bool:
     return not fit.falling and (is_good(fit) or (steps >= _TUNING_STEPS and fit.point.problem.leaves_only_noise(fit)))
+
+
+def _only_circles(fit: Fit, before: Progress) -> bool:
+    """Several holes and a rig's systematic errors chase each other by steps that are far inside the bands."""
+    is_systematic = len(fit.point.shapes) > 1 and fit.point.correlation > _PATTERNED
+    return is_systematic and before.stage_steps >= _TUNING_STEPS and before.state.point.distance(fit.point) < _IDLE_STEP
 
 
 def _needs_another_attempt(progress: Progress) -> bool:
