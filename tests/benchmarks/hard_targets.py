@@ -1,6 +1,6 @@
 """Made-up targets for the challenge's tank, which carry a real recording's errors.
 
-    python -m tests.benchmarks.hard_targets FOLDER OUT
+    python -m tests.benchmarks.hard_targets FOLDER OUT [SEED]
 
 FOLDER holds ref.mat and train1.mat. OUT gets the published data's form, so that `tests.benchmarks.challenge` scores it.
 """
@@ -53,7 +53,7 @@ def _boundary(shape, kind):
 
 
 def write(folder, out, seed=0):
-    folder, random = Path(folder), np.random.default_rng(seed)
+    folder, random = Path(folder), np.random.default_rng(int(seed))
     empty = scipy.io.loadmat(folder / "ref.mat")
     real = ffkv.invert(folder / "train1.mat", electrodes="ktc2023", reference=folder / "ref.mat")
     currents, probes, errors = empty["Injref"], empty["Mpat"], np.zeros(empty["Uelref"].size)
