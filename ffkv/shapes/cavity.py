@@ -20,6 +20,7 @@ from ffkv.shapes.hole.beliefs import LARGEST_LOG_ALPHA, LOG_ALPHA_DEVIATION, hel
 _SHAPE_HYPERS = (Hyper(-8, -6, 3), Hyper(3, 3, 1.5, least=1), Hyper(0, 0, 0.5, least=0))
 _ALPHA_HYPERS = (Hyper(-7, -4, 3), Hyper(2, 2.5, 1.5, least=0.5), Hyper(0, 0, 0.5, least=0))
 _SMALLEST_RADIUS = 0.03
+_LEAST_KEPT = 0.5  # of the radius, where a patch of small α would take all of it
 _ALPHA_STEP_WEIGHT = 0.3  # so a step changes α by a factor of about four at most
 _CHECKED = 6  # the frequency of the directions in which moves are measured
 _STRAIN = 0.3  # of the radius or the wall: a mesh is moved so far, and then built again
@@ -72,7 +73,7 @@ class Cavity(Shape):
         """The cavity with this even α that gives nearly the same data, if both are large."""
         directions, orders = sphere.geodesic(2 * _CHECKED)[0], sphere.degrees(self.degrees[0])
         radii = np.linalg.norm(self.at(directions) - self.centre, axis=1)
-        radii = np.maximum(radii + 1 / alpha - 1 / self.alpha(directions), radii / 2)
+        radii = np.maximum(radii + 1 / alpha - 1 / self.alpha(directions), _LEAST_KEPT * radii)
         log_radius = np.linalg.lstsq(sphere.harmonics(directions, self.degrees[0]), np.log(radii))[0] * (orders != 1)
         log_alpha = np.pad([np.log(alpha)], (0, len(self.log_alpha) - 1))
         return replace(self, log_radius=log_radius, log_alpha=log_alpha, built=None)

@@ -61,7 +61,7 @@ class Problem:
     spacing: float  # of the nodes on Σ
     warnings: list[str]
 
-    library: ClassVar[str] = "lib/paper"  # of the templates
+    includes: ClassVar[str] = "lib/paper"  # their folder among the templates
     axes: ClassVar[str] = "xy"
 
     @classmethod

@@ -43,7 +43,7 @@ class SolidProblem(Problem):
     outer_triangles: Ints
     inner_triangles: Ints
 
-    library: ClassVar[str] = "lib/solid"
+    includes: ClassVar[str] = "lib/solid"
     axes: ClassVar[str] = "xyz"
 
     @classmethod

@@ -26,6 +26,7 @@ _MOST_DEGREE = 16
 _STEPS, _BALL_STEPS = {False: 20, True: 15}, 10
 _TOLERANCE = {False: 20, True: 8}  # times the settings', since the data determine a hundred unknowns or more
 _NEARLY_ALL = 0.1  # of a solid body's squared residual: a ball that leaves less is the right start
+_PLAINLY_WORSE = 10  # times the cavity's misfit: no finer mesh brings a solid body's down so far
 _SMALL_RADIUS, _SMALL_DEPTH = 0.2, 0.55  # of the room, and of the way out
 
 
@@ -87,7 +88,8 @@ def _after_coarse(progress: CavityProgress, state: CavityFit) -> CavityProgress:
 def _after_fine(progress: CavityProgress) -> CavityProgress:
     """A cavity that the coarse mesh does not show clearly is weighed on the fine one."""
     state, solid = progress.state, progress.solid
-    if not (progress.rivals or state.point.problem.setup.settings.holes or solid.misfit > 10 * max(state.misfit, 1)):
+    is_plain = solid.misfit > _PLAINLY_WORSE * max(state.misfit, 1)
+    if not (progress.rivals or state.point.problem.setup.settings.holes or is_plain):
         solid = _solid(state.point.problem)
         if not _shows_a_cavity(solid, state):
             return replace(progress, state=solid, solid=solid, finished=True)
