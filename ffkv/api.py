@@ -153,10 +153,12 @@ def invert(
 
 
 def monitor(
-    data: Table,
+    data: Table | Sequence[Table],
     *,
-    electrodes: Place,
+    electrodes: Place | None = None,
     min_wall: float | None = None,
+    max_rate: float | None = None,
+    min_life: float | None = None,
     thickness: Table | None = None,
     date_format: str | None = None,
     channels: Table | None = None,
@@ -165,22 +167,40 @@ def monitor(
     noise_std: float | None = None,
     conductivity_tolerance: float | None = None,
     settings: Mapping[str, Any] | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
     force: bool = False,
     figures: bool = True,
     progress: StudyProgress | None = None,
-) -> Result:
-    """Follow a pipe's wall through a table of readings with a `date` column. The earliest date is the baseline.
+) -> Result | pd.DataFrame:
+    """Follow a pipe's wall through one or more tables of dated readings. The earliest are the baseline.
 
-    The result is the last date's, with `summary["rate"]` and `tables["dates"]`. Given the same `out` again, it inverts
-    only the recordings that are new.
+    The result is the last date's, with `summary["rate"]` and `tables["dates"]`. Given the same `out` again, it goes on
+    from what that holds. Given a fleet's TOML file and no `electrodes`, it returns a row for each site.
     """
-    from ffkv.studies.monitor import monitor as follow
+    from ffkv.studies.monitor import fleet, site
+    from ffkv.studies.monitor.alarms import Levels
 
-    folder, options = _optional(out), {"noise_std": noise_std, "conductivity_tolerance": conductivity_tolerance}
-    _check_not_replaced(folder, data, electrodes, channels, thickness)
-    with one_blas_thread():
-        given = data, Path(electrodes), thickness, min_wall, _numbers(dead), options | {"settings": settings}
-        return follow(*given, folder, force, figures, progress or (lambda *_: None), Hints(date_format, channels))
+    logs, tell = list(data) if isinstance(data, list | tuple) else [data], progress or (lambda *_: None)
+    options = {"noise_std": noise_std, "conductivity_tolerance": conductivity_tolerance, "settings": settings}
+    levels, hints = Levels(min_wall, max_rate, min_life), Hints(date_format, channels)
+    if electrodes is not None:
+        if scheduler is not None or workers is not None:
+            raise InputError("--scheduler and --workers belong to a fleet, which takes no --electrodes")
+        given = site.Site(logs, Path(electrodes), levels, thickness, _numbers(dead), hints, options)
+        return site.monitor(given, _optional(out), force, figures, tell)
+    if len(logs) != 1 or not isinstance(logs[0], str | os.PathLike) or Path(logs[0]).suffix.lower() != ".toml":
+        raise InputError("give --electrodes, the layout of the pipe or plate; or else one fleet's TOML file")
+    own = options | vars(levels) | {"thickness": thickness, "date_format": date_format, "channels": channels}
+    if names := [
+        name
+        for name, value in (own | {"dead": _numbers(dead) or None, "settings": settings or None}).items()
+        if value is not None
+    ]:
+        raise InputError(
+            f"--{names[0].replace('_', '-').removesuffix('tings')} belongs to one site; a fleet's file has such keys for each"
+        )
+    return fleet.fleet(Path(logs[0]), _optional(out), force, figures, scheduler, workers, tell)
 
 
 def simulate(
@@ -254,20 +274,27 @@ def resume(
     line_search: LineSearch | None = None,
     tau: TauRule | None = None,
 ) -> Result | pd.DataFrame:
-    """Go on with a run that was cut off, and return its result; or with a sweep, and return its table.
+    """Go on with a run or a series that was cut off, and return its result; or with a sweep or a fleet, and return its table.
 
     A run keeps the options with which it began, unless `figures` is given.
     """
-    path = Path(folder)
+    path, tell = Path(folder), progress or (lambda *_: None)
     if not output.is_unfinished(path):
+        from ffkv.studies.monitor import fleet
         from ffkv.studies.sweep import is_study, resume_study
 
+        if fleet.is_a_fleet(path):
+            return fleet.resume(path, figures, scheduler, workers, tell)
         if is_study(path):
             if figures is False:
                 raise InputError(f"--no-figures belongs to a single run, and {path} holds a sweep")
             return resume_study(path, scheduler=scheduler, workers=workers, progress=progress)
     elif scheduler is not None or workers is not None:
         raise InputError(f"--scheduler and --workers belong to a sweep, and {path} holds a single run")
+    elif execute.is_of_a_series(path):
+        from ffkv.studies.monitor import site
+
+        return site.resume(path, figures, tell)
     return execute.resume(path, callback=callback, figures=figures, rules=_own(line_search, tau))
 
 

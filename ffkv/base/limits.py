@@ -1,6 +1,6 @@
 """Sizes past which input is refused before anything is allocated. docs/limits.md lists them."""
 
-TABLE_BYTES = 100_000_000
+TABLE_BYTES = 200_000_000
 TABLE_LINES = 2_000_000
 TABLE_CELLS = 10_000_000  # of a logger's table
 LINE_LENGTH = 200_000
@@ -23,7 +23,9 @@ SPAN_IN_WALLS = 10_000
 PIN_READINGS = 20_000  # of one recording; each is a row of a dense Jacobian
 FITTED_REPEATS = 2_000  # readings; in a longer recording, repeats are averaged
 THICKNESS_READINGS = 1_000_000
-DATES = 500
+PROFILE_PLACES = 20_000  # along a pipe; every stretch between two is tried
+SERIES_READINGS = 20_000_000  # in all its tables
+SITES = 1_000
 FRAMES = 1_000
 FRAME_NUMBERS = 2_000_000  # in all the frames of a file
 SHELL_UNKNOWNS = 400_000

@@ -1,5 +1,6 @@
 """A pipe or a plate whose loss is known, and the pins that watch it."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -55,6 +56,36 @@ class SimulatedPins(Pins):
     baseline: bool = True
 
 
+class RateChange(Section):
+    day: Positive
+    factor: NonNegative  # on the rate before it
+
+
+class LogPlan(Section):
+    """The true loss is that of the last day."""
+
+    days: Annotated[float, Field(ge=1, le=40_000)]
+    hours: Annotated[float, Field(ge=0.1)] = 6.0  # between recordings
+    start: Annotated[date, Field(strict=False, ge=date(1900, 1, 1), le=date(2100, 1, 1))] = date(2023, 1, 1)
+    changes: Annotated[tuple[RateChange, ...], Field(max_length=_MOST_PITS)] = ()
+    temperature: Annotated[float, Field(ge=-100, le=500)] = 45.0
+    seasons: Annotated[float, Field(ge=0, le=_WARMEST / 2)] = 12.0
+    thermometer: NonNegative = 0.2  # its deviation; 0 for none
+    coefficient: Annotated[float, Field(ge=0, le=0.006)] = PER_DEGREE
+
+    @model_validator(mode="after")
+    def _is_in_order(self) -> Self:
+        if np.any(np.diff([*(change.day for change in self.changes), self.days]) <= 0) or self.hours > 24 * self.days:
+            raise ValueError("its changes must be in the order of their days, and they and its hours within its days")
+        return self
+
+    def shares(self, days: Floats) -> Floats:
+        """Of the last loss."""
+        knots = [0, *(change.day for change in self.changes), self.days]
+        lost = np.cumsum([0, *np.cumprod([1, *(change.factor for change in self.changes)]) * np.diff(knots)])
+        return np.interp(days, knots, lost / lost[-1])
+
+
 class PipeMesh(Section):
     edge: Positive | None = None
 
@@ -68,6 +99,7 @@ class PipeCase(Specimen):
     report: Remarks = Remarks()
     truth: TrueWall = TrueWall()
     data: PipeMesh = PipeMesh()
+    log: LogPlan | None = None
 
     @model_validator(mode="after")
     def _specimen_is_possible(self) -> Self:
@@ -75,10 +107,12 @@ class PipeCase(Specimen):
         self.check(table["thickness"].to_numpy())
         if self.electrodes.misplacement > Patch.under(rig.shell, rig.pins).nearest / 10:
             raise ValueError("electrodes.misplacement is over a tenth of the distance between pins")
+        if self.log and self.electrodes.drives:
+            raise ValueError("a logger's table has the feed alone, so [log] cannot go with electrodes.drives")
         return self
 
     def rig(self) -> PinRig:
-        values = {name: getattr(self, name) for name in PinLayout.model_fields if name != "ultrasound"}
+        values = {name: getattr(self, name) for name in PinLayout.model_fields if name not in ("ultrasound", "logger")}
         return PinLayout.model_construct(**values).rig()
 
     def thickness(self, shell: Shell, s: Floats, z: Floats) -> Floats:

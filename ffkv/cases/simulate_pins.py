@@ -10,6 +10,7 @@ from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.cases.noise import perturbed
 from ffkv.cases.pipe_case import PipeCase
+from ffkv.cases.simulate_log import simulate_log
 from ffkv.data import pin_protocol
 from ffkv.data.electrodes import Recording
 from ffkv.data.patterns import in_use
@@ -48,14 +49,22 @@ def simulate_pins(case: PipeCase) -> PinData:
 
     with contextlib.closing(ShellModel(grid, grid.nodal(case.caps(*lattice) / wall))) as model:
 
+        def voltages(steel: Steel) -> Floats:
+            return (
+                recording.probes.T @ model.potentials(steel, places / wall, recording.currents) / (conductivity * wall)
+            )
+
         def record(steel: Steel, stream: int) -> Recording:
-            potentials = model.potentials(steel, places / wall, recording.currents) / (conductivity * wall)
-            readings = perturbed(recording.probes.T @ potentials, case.noise, stream)[recording.probe, recording.drive]
+            readings = perturbed(voltages(steel), case.noise, stream)[recording.probe, recording.drive]
             return replace(recording, voltages=np.where(on_dead, np.nan, readings))
 
+        def on_the_way(share: float) -> Floats:
+            steel = Steel(*(before + share * (after - before) for before, after in zip(first, last, strict=True)))
+            return voltages(steel)[recording.probe, recording.drive]
+
         later = record(last, stream=0)
-        baseline = record(first, stream=1) if faults.baseline else None
-    return PinData(rig, later, baseline, "µV" if is_metric else "")
+        data = PinData(rig, later, record(first, stream=1) if faults.baseline else None, "µV" if is_metric else "")
+        return simulate_log(case, data, on_the_way) if case.log else data
 
 
 def _grid(case: PipeCase, rig: PinRig, places: Floats) -> Grid:

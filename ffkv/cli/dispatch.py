@@ -14,7 +14,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 import ffkv
 from ffkv.base.errors import ComputationError, InputError
-from ffkv.cli import runs, studies, system
+from ffkv.cli import pipes, runs, studies, system
 from ffkv.cli.printing import say
 
 _ROOM = 50_000_000  # bytes, as the files of a large mesh may need
@@ -26,8 +26,8 @@ app = App(
     help_format="plaintext",
     default_parameter=Parameter(negative=(), show_default=False),
 )
-_COMMANDS: tuple[Callable[..., None], ...] = (
-    *(runs.invert, runs.inspect, runs.monitor, studies.plan, runs.run, runs.simulate, runs.resume),
+_COMMANDS: tuple[Callable[..., int | None], ...] = (
+    *(runs.invert, runs.inspect, pipes.monitor, pipes.assess, pipes.plan, runs.run, runs.simulate, runs.resume),
     *(studies.sweep, studies.paper, studies.report, studies.compare, studies.export, studies.check_gradient),
     *(system.cases, system.setup, system.doctor),
 )
@@ -36,15 +36,16 @@ for _place, _command in enumerate(_COMMANDS):
 
 
 def dispatch(tokens: Sequence[str], interrupted: Callable[[], bool] = lambda: False) -> int:
-    """0 for success, 1 for a failed computation, 2 for bad input, 130 after an interrupt."""
+    """0 for success, 1 for a failed computation, 2 for bad input, 3 for an alarm, 130 after an interrupt."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
         with _notices():
             command, arguments, _ = app.parse_args(list(tokens), print_error=False, exit_on_error=False)
-            command(*arguments.args, **arguments.kwargs)
+            code = command(*arguments.args, **arguments.kwargs)
         sys.stdout.flush()
+        return code if isinstance(code, int) else 0
     except CycloptsError as error:
         topic = f"{tokens[0]} " if tokens and tokens[0] in app else ""
         say(f"Error: {error}\n`ffkv {topic}--help` lists the options.")

@@ -134,6 +134,17 @@ def show_study(table: "pd.DataFrame", folder: Path) -> None:
     show_folder(folder)
 
 
+def show_fleet(table: "pd.DataFrame", folder: Path) -> None:
+    for site in table.fillna({"remaining_life": -1, "error": ""}).to_dict("records"):
+        life = f"{site['remaining_life']:.1f} years left" if site["remaining_life"] >= 0 else "no end of life in sight"
+        found = site["error"] or ("no answer" if site["verdict"] == "unexplained" else life)
+        print(
+            f"{site['site']}: {site['verdict']}; {found}" + f"; alarms: {site['alarms']}" * bool(site["alarms"]),
+            flush=True,
+        )
+    show_folder(folder)
+
+
 def show_folder(folder: Path) -> None:
     report = folder / "report.html"
     print(f"Results are in {folder}" + (f"; open {report}" if report.exists() else ""))

@@ -7,7 +7,7 @@ from cyclopts import Parameter
 
 import ffkv
 from ffkv.cli import options as o
-from ffkv.cli.printing import Meter, resumable, show_result, show_study
+from ffkv.cli.printing import Meter, resumable, show_fleet, show_result, show_study
 
 
 def run(
@@ -185,48 +185,6 @@ def inspect(
         print(f"{name + ':':<13}{text}")
 
 
-def monitor(
-    file: Annotated[o.Place, Parameter(help="Pins' readings with a date column. The earliest date is the baseline.")],
-    /,
-    *,
-    electrodes: Annotated[o.Place, Parameter(help="The pipe or plate and its pins: a TOML file.", metavar="LAYOUT")],
-    out: Annotated[o.Place, Parameter(help="The folder to write, or to bring up to date.", metavar="DIR")],
-    min_wall: Annotated[float | None, Parameter(help="The least wall allowed, in the layout's unit.")] = None,
-    thickness: o.Thickness = None,
-    date_format: o.DateFormat = None,
-    channels: o.Channels = None,
-    conductivity_tolerance: o.ConductivityTolerance = None,
-    noise_std: Annotated[float | None, Parameter(help="The noise's deviation, in the readings' unit.")] = None,
-    dead: o.Dead = (),
-    assignments: o.Assignments = (),
-    force: o.Force = False,
-    no_figures: o.NoFigures = False,
-) -> None:
-    """Follow a pipe's wall over time: how fast it corrodes, and when it will be too thin."""
-    try:
-        with Meter(file.name) as meter:
-            result = ffkv.monitor(
-                file,
-                electrodes=electrodes,
-                min_wall=min_wall,
-                thickness=thickness,
-                date_format=date_format,
-                channels=channels,
-                out=out,
-                dead=o.parse_numbers("--dead", dead, int),
-                noise_std=noise_std,
-                conductivity_tolerance=conductivity_tolerance,
-                settings=o.parse_settings(assignments),
-                force=force,
-                figures=not no_figures,
-                progress=meter.study,
-            )
-    except KeyboardInterrupt as interrupt:
-        interrupt.add_note("The same command goes on with the recordings that are left.")
-        raise
-    show_result(result)
-
-
 def simulate(
     case: o.CaseName,
     /,
@@ -242,14 +200,14 @@ def simulate(
 
 
 def resume(
-    folder: Annotated[o.Place, Parameter(help="The folder of the run or sweep.")],
+    folder: Annotated[o.Place, Parameter(help="The folder of the run, series, sweep or fleet.")],
     /,
     *,
     scheduler: o.Scheduler = None,
     workers: o.Workers = None,
     no_figures: o.NoFigures = False,
 ) -> None:
-    """Go on with a run or sweep that was cut off."""
+    """Go on with a run, series, sweep or fleet that was cut off."""
     with resumable(folder.name, folder) as meter:
         result = ffkv.resume(
             folder,
@@ -261,5 +219,7 @@ def resume(
         )
     if isinstance(result, ffkv.Result):
         show_result(result)
+    elif "site" in result:
+        show_fleet(result, folder)
     else:
         show_study(result, folder)

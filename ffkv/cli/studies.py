@@ -44,27 +44,6 @@ def paper(
     show_study(table, out)
 
 
-def plan(
-    layout: Annotated[o.Place, Parameter(help="The pipe or plate and its pins: a TOML file.")],
-    /,
-    *,
-    out: o.Out,
-    drives: Annotated[
-        tuple[str, ...], Parameter(help="Drives besides the feed, as in 1-4,20-23.", metavar="PAIRS")
-    ] = (),
-    noise: Annotated[float, Parameter(help="The share by which a reading scatters. By default 0.001.")] = 0.001,
-    conductivity_tolerance: o.ConductivityTolerance = None,
-    force: o.Force = False,
-) -> None:
-    """Say what a layout of pins would see and miss, and which further drives would help."""
-    from ffkv.studies.plan import plan as write_plan
-
-    with Meter(layout.name):
-        findings = write_plan(layout, out, drives, noise, conductivity_tolerance, force)
-    print("\n".join(findings))
-    show_folder(out)
-
-
 def report(
     folder: Annotated[o.Place, Parameter(help="The folder of a run, a sweep, `ffkv paper` or an exported script.")], /
 ) -> None:

@@ -78,6 +78,41 @@ def aligned(reference: Recording, recording: Recording) -> Recording:
     return Recording(recording.currents, recording.probes, recording.drive, recording.probe, voltages)
 
 
+def places(known: Recording, wanted: Recording) -> tuple[Ints, Floats]:
+    """For each wanted reading, a known one that it is a multiple of; and that multiple, or NaN if there is none."""
+    (drives, by_drive), (probes, by_probe) = (
+        map(np.array, _match(getattr(wanted, name), getattr(known, name))) for name in ("currents", "probes")
+    )
+    table = np.full((known.currents.shape[1] + 1, known.probes.shape[1] + 1), -1)
+    table[known.drive, known.probe] = np.arange(len(known.drive))
+    found = table[drives[wanted.drive], probes[wanted.probe]]
+    return found, np.where(found < 0, np.nan, by_drive[wanted.drive] * by_probe[wanted.probe])
+
+
+def united(recording: Recording, other: Recording) -> Recording:
+    """The recording, and after its readings those that only the other has."""
+    if np.array_equal(recording.probes, other.probes) and all(
+        np.array_equal(*each)
+        for each in (
+            (recording.drive, other.drive),
+            (recording.probe, other.probe),
+            (np.sign(recording.currents), np.sign(other.currents)),
+        )
+    ):
+        return recording
+    if not (lacks := np.isnan(places(recording, other)[1])).any():
+        return recording
+    parts, scales = {}, np.ones(lacks.sum())
+    for name, index in (("currents", "drive"), ("probes", "probe")):
+        ours, theirs, used = getattr(recording, name), getattr(other, name), getattr(other, index)[lacks]
+        columns, multiples = map(np.array, _match(theirs, ours))
+        new = np.intersect1d(np.flatnonzero(columns < 0), used)
+        columns[new], multiples[new] = ours.shape[1] + np.arange(len(new)), 1
+        parts |= {name: np.hstack([ours, theirs[:, new]]), index: np.append(getattr(recording, index), columns[used])}
+        scales *= multiples[used]
+    return Recording(**parts, voltages=np.append(recording.voltages, other.voltages[lacks] / scales))
+
+
 def even_disc(rig: Rig) -> Floats:
     """Roughly the resistance matrix of a plain disc, with the electrodes evenly spaced round it in their order."""
     return _disc(np.argsort(np.argsort(rig.centres)))

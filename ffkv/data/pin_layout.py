@@ -4,17 +4,17 @@ import re
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import zip_longest
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from ffkv.base import limits
 from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.base.schema import NonNegative, Positive, Real, Section
 from ffkv.data.layout import FEWEST_ELECTRODES, Unit, as_list, dead_indices
-from ffkv.data.pins import PinRig, Service
+from ffkv.data.pins import MEGAPASCALS, Logger, PinRig, Service
 from ffkv.geometry.space.shell import Bend, Shell, Weld
 
 Place = tuple[Real, Real]  # degrees and z on a pipe; x and y on a plate
@@ -28,23 +28,49 @@ _WIDEST = 0.5  # a pin, of the distance to the next: a wider one is no point
 _MOST_WELDS = 16
 _STRONGEST = 3000  # MPa: no steel bears more
 
-_MEGAPASCALS = {"MPa": 1.0, "kPa": 1e-3, "Pa": 1e-6, "bar": 0.1, "psi": 6.894757e-3, "ksi": 6.894757}
+
+class Stressed(NamedTuple):
+    megapascals: float
+    unit: str  # in which it was given
 
 
-def _stress(value: object) -> float:
-    for unit, size in _MEGAPASCALS.items():
+def _stress(value: object) -> Stressed:
+    given = "MPa"
+    for unit, size in MEGAPASCALS.items():
         if isinstance(value, str) and (parts := re.fullmatch(rf"\s*(\d+\.?\d*)\s*{unit}g?\s*", value, re.IGNORECASE)):
-            value = float(parts[1]) * size
+            value, given = float(parts[1]) * size, unit
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value <= _STRONGEST:
         raise ValueError(
             f'should be a number over 0 and at most {_STRONGEST:,}, in MPa; or a text such as "35000 psi", in '
-            f"{', '.join(_MEGAPASCALS)}"
+            f"{', '.join(MEGAPASCALS)}"
         )
-    return float(value)
+    return Stressed(float(value), given)
+
+
+def stress_text(megapascals: float, unit: str) -> float | str:
+    """As a layout has it."""
+    return megapascals if unit == "MPa" else f"{round(megapascals / MEGAPASCALS[unit], 6):f} {unit}"
+
+
+def _pair(value: object) -> tuple[int, int]:
+    text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    if not (found := re.fullmatch(r"\s*(\d{1,4})\s*-\s*(\d{1,4})\s*", text, re.ASCII)):
+        raise ValueError('should be two electrodes, with the plus one first, as in "1-17"')
+    return int(found[1]), int(found[2])
+
+
+def _channels(value: object) -> dict[str, tuple[int, int]] | tuple[tuple[int, int], ...]:
+    if isinstance(value, dict):
+        return {str(name): _pair(pair) for name, pair in value.items()}
+    if isinstance(value, list | tuple):
+        return tuple(map(_pair, value))
+    raise ValueError(
+        'should be a table such as { "V(1)" = "1-17" }, or a list of the pairs in the order of the columns'
+    )
 
 
 Text = Annotated[str, Field(max_length=4000)]
-Stress = Annotated[Any, PlainValidator(_stress)]
+Stress = Annotated[Any, PlainValidator(_stress), PlainSerializer(lambda given: stress_text(*given))]
 
 
 class PipeBend(Section):
@@ -143,6 +169,38 @@ class ServiceTable(Section):
     yield_strength: Stress
     pressure: Stress | None = None
     design_factor: Annotated[float, Field(gt=0, le=1)] = 0.72
+    tensile_strength: Stress | None = None
+
+    @model_validator(mode="after")
+    def _is_steel(self) -> Self:
+        strength = self.yield_strength.megapascals
+        if self.tensile_strength and self.tensile_strength.megapascals < strength:
+            raise ValueError("tensile_strength cannot be less than yield_strength; check their units")
+        if self.pressure and self.pressure.megapascals > strength:
+            raise ValueError("pressure is more than yield_strength; check their units")
+        return self
+
+    def service(self) -> Service:
+        pressure, tensile = (each and each.megapascals for each in (self.pressure, self.tensile_strength))
+        unit = self.pressure.unit if self.pressure else self.yield_strength.unit.replace("ksi", "psi")
+        return Service(self.yield_strength.megapascals, pressure, self.design_factor, tensile, unit)
+
+
+class LoggerTable(Section):
+    channels: Annotated[Any, PlainValidator(_channels)] = ()
+    current: Text = ""
+    temperature: Text = ""
+    reference: Text = ""
+
+    def logger(self, count: int) -> Logger:
+        named = self.channels if isinstance(self.channels, dict) else {}
+        pairs = tuple(named.values() or self.channels)
+        for plus, minus in pairs:
+            if plus == minus or not (1 <= plus <= count and 1 <= minus <= count):
+                raise InputError(
+                    f"logger.channels: {plus}-{minus} must name two electrodes, which are numbered from 1 to {count}"
+                )
+        return Logger(pairs, tuple(named), self.current, self.temperature, self.reference)
 
 
 class SurveyGrid(Section):
@@ -165,19 +223,20 @@ class Remarks(Section):
     notes: Text = ""
 
 
-class PinLayout(Section):
+class WallLayout(Section):
+    """A pipe or a plate, which need not have pins."""
+
     format_version: Literal[1] = 1
     title: Annotated[str, Field(max_length=1000)] = ""
     unit: Unit = ""
     pipe: Pipe | None = None
     plate: Plate | None = None
-    electrodes: Pins
     service: ServiceTable | None = None
     ultrasound: SurveyGrid = SurveyGrid()
     report: Remarks = Remarks()
 
     @model_validator(mode="after")
-    def _pins_fit(self) -> Self:
+    def _can_be_rigged(self) -> Self:
         self.rig()
         return self
 
@@ -187,6 +246,26 @@ class PinLayout(Section):
         if self.plate is not None and self.pipe is None:
             return Shell(self.plate.wall, None, self.plate.length, self.plate.width)
         raise InputError("give either a [pipe] or a [plate]")
+
+    def rig(self) -> PinRig:
+        if self.service and self.pipe is None:
+            raise InputError("[service] belongs to a pipe; no strength is computed for a plate")
+        return PinRig(
+            self.shell(),
+            np.empty((0, 2)),
+            np.empty((0, 2)),
+            length_unit=self.unit,
+            title=self.title,
+            flow=self.pipe.flow if self.pipe else None,
+            service=self.service.service() if self.service else None,
+            remarks=tuple(each for each in self.report if each[1]),
+            survey_grid=(self.ultrasound.first, self.ultrasound.steps),
+        )
+
+
+class PinLayout(WallLayout):
+    electrodes: Pins
+    logger: LoggerTable = LoggerTable()
 
     def rig(self) -> PinRig:
         shell, given = self.shell(), self.electrodes
@@ -207,13 +286,10 @@ class PinLayout(Section):
         _check_pins(shell, pins, given.width or 0)
         _check_clamps(shell, pins, clamps)
         places = np.vstack([pins, np.column_stack([np.full(len(clamps), pins[0, 0]), clamps.mean(axis=1)])])
-        dead = dead_indices(given.dead, len(places))
-        if self.service and self.pipe is None:
-            raise InputError("[service] belongs to a pipe; no strength is computed for a plate")
-        service = Service(**dict(self.service)) if self.service else None
-        flow, remarks = self.pipe.flow if self.pipe else None, tuple(each for each in self.report if each[1])
-        rig = PinRig(shell, places, clamps, given.conductivity, dead, self.unit, self.title, flow, service, remarks)
-        return replace(rig, survey_grid=(self.ultrasound.first, self.ultrasound.steps))
+        dead, logger = dead_indices(given.dead, len(places)), self.logger.logger(len(places))
+        return replace(
+            super().rig(), places=places, clamps=clamps, conductivity=given.conductivity, dead=dead, logger=logger
+        )
 
 
 def has_a_shell(values: Mapping[str, Any]) -> bool:

@@ -9,6 +9,7 @@ from ffkv.geometry.space.shell import Shell
 
 Pair = tuple[float, float]
 
+MEGAPASCALS = {"MPa": 1.0, "kPa": 1e-3, "Pa": 1e-6, "bar": 0.1, "psi": 6.894757e-3, "ksi": 6.894757}
 PER_DEGREE = 0.004  # the rise of steel's resistance
 
 
@@ -20,6 +21,23 @@ class Service:
     yield_strength: float
     pressure: float | None
     design_factor: float
+    tensile_strength: float | None = None
+    unit: str = "MPa"  # in which the user gave them
+
+
+@storable("Logger")
+@dataclass(frozen=True)
+class Logger:
+    """What the headings of a logger's table mean, where they do not say it themselves."""
+
+    pairs: tuple[tuple[int, int], ...] = ()  # each channel's plus and minus, counted from 1
+    names: tuple[str, ...] = ()  # of those channels; without them, they are the table's in its order
+    current: str = ""
+    temperature: str = ""
+    reference: str = ""
+
+
+NO_LOGGER = Logger()
 
 
 @storable("ThicknessReadings")
@@ -47,6 +65,7 @@ class PinRig:
     remarks: tuple[tuple[str, str], ...] = ()  # for the report: the asset, the instrument and the inspector's notes
     notes: tuple[str, ...] = ()  # of what its table of places holds besides
     survey_grid: tuple[Pair | None, Pair | None] = None, None  # an ultrasonic grid's first place and its steps
+    logger: Logger = NO_LOGGER
 
     @property
     def count(self) -> int:
@@ -68,6 +87,7 @@ class PinData:
     doubts: tuple[str, ...] = ()
     ultrasound: ThicknessReadings | None = None  # at the baseline
     later_ultrasound: ThicknessReadings | None = None
+    noise: Pair | None = None  # if a series has shown it: its share of a reading, and its least deviation
 
     pairs = None
 

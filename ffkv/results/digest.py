@@ -7,7 +7,7 @@ from typing import Any
 from ffkv.base.text import counted
 from ffkv.inverse.verdict import named
 from ffkv.records.units import rounded, with_interval
-from ffkv.results import wall_digest
+from ffkv.results import strength_digest, wall_digest
 
 _KINDS = {
     "insulator": "The object is an insulator.",
@@ -96,6 +96,7 @@ def digest(summary: Mapping[str, Any]) -> str:
     lines += _of_a_wall(summary) if "body" in summary else _of_holes(summary)
     if phrase := suspects(summary):
         lines.append(f"Suspects: {phrase}.")
+    lines += (f"Alarm: {each['message']}" for each in summary.get("alarms", ()))
     return "\n".join(lines)
 
 
@@ -103,6 +104,7 @@ def _of_a_wall(summary: Mapping[str, Any]) -> list[str]:
     if not summary.get("min_wall"):
         return []
     lines = [" ".join(wall_digest.headline(summary)), *wall_digest.details(summary)]
+    lines += strength_digest.sentences(summary) if summary.get("strength") else ()
     truth = summary.get("true_min_wall")
     return lines if truth is None else [*lines, f"The true thinnest wall is {truth:.3g}{wall_digest.unit(summary)}."]
 

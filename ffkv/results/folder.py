@@ -21,6 +21,7 @@ from ffkv.results.vtk import vtk_bytes
 from ffkv.settings.cost import CostFile
 
 SUMMARY, JOB, COVARIANCE = "summary.json", "job.npz", "covariance.npz"
+_NO_RUNS = {"sites": "a fleet. Name one of the folders under its sites", "strength": "an assessment, and no run"}
 _SUMMARY_TYPES = {"name": str, "method": str, "stop_reason": str, "warnings": list, "settings": dict, "tables": list}
 
 
@@ -56,6 +57,8 @@ def load(folder: str | Path) -> Result:
         if not is_finished(folder):
             raise InputError(why_no_run(folder))
         summary = versioned((folder / SUMMARY).read_bytes(), folder / SUMMARY)
+        if "method" not in summary and (key := next(filter(summary.__contains__, _NO_RUNS), None)):
+            raise InputError(f"{folder} holds {_NO_RUNS[key]}")
         for key, kind in _SUMMARY_TYPES.items():
             if not isinstance(summary[key], kind):
                 raise ValueError(f"{key} is not a {kind.__name__}")

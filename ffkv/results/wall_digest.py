@@ -42,12 +42,20 @@ def details(summary: Mapping[str, Any]) -> Iterator[str]:
         width, depth = (f"{smallest[key]:.2g}{length}" for key in ("width", "depth"))
         yield f"A pit {width} wide would have been seen from a depth of {depth}."
     if rate := summary.get("rate"):
-        per_year, low, high = (
-            rounded(rate[key], (rate["high"] - rate["low"]) / 4) for key in ("per_year", "low", "high")
-        )
-        yield f"Fastest loss: {per_year}{length} a year (95% interval {low} to {high}), at {place(rate, summary)}."
+        yield f"Fastest loss{' now' * bool(rate.get('changes'))}: {_rate(rate, summary)}."
+        if rate.get("changes"):
+            yield f"Over the whole time: {_rate(rate['long_term'], summary)}."
+        for change in rate.get("changes", ()):
+            before, after = (f"{change[key]:.2g}" for key in ("before", "after"))
+            yield f"It became {change['kind']} on {change['date']} ({change['earliest']} to {change['latest']}): from {before} to {after}{length} a year."
     if reaches := summary.get("reaches"):
         yield _forecast(reaches, f"{reaches['wall']:g}{length}", summary["dates"]["last"])
+
+
+def of_a_survey(summary: Mapping[str, Any]) -> str:
+    least, length = summary["min_wall"], unit(summary)
+    where = place(least, summary) if "angle" in least else f"z = {least['z']:g}{length}"
+    return f"Thinnest reading: {least['thickness']:.4g}{length} of {summary['body']['wall']:g}, at {where}."
 
 
 def of_a_plan(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -72,6 +80,11 @@ def viewing(body: Mapping[str, Any]) -> str:
         else "looking from larger z"
     )
     return f"90° is 12 o'clock. Clock positions are read {view}. Angles run anticlockwise as seen from larger z."
+
+
+def _rate(rate: Mapping[str, Any], summary: Mapping[str, Any]) -> str:
+    per_year, low, high = (rounded(rate[key], (rate["high"] - rate["low"]) / 4) for key in ("per_year", "low", "high"))
+    return f"{per_year}{unit(summary)} a year (95% interval {low} to {high}), at {place(rate, summary)}"
 
 
 def _forecast(reaches: Mapping[str, Any], wall: str, last: str) -> str:

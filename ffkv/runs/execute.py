@@ -75,6 +75,11 @@ def resume(
     return load(folder)
 
 
+def is_of_a_series(folder: Path) -> bool:
+    """Whether the unfinished run is `monitor`'s."""
+    return isinstance(order := Checkpoint(folder).order(), Job) and "levels" in order.source
+
+
 def _complete(
     job: Job | CaseOrder,
     folder: Path,

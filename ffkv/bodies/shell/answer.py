@@ -4,23 +4,32 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from ffkv.base.arrays import Bools, Floats
+from ffkv.base.values import storable
 from ffkv.bodies.shell import samples, ultrasound
 from ffkv.bodies.shell.blind import Hidden
 from ffkv.bodies.shell.pins.term import PinTerm
 from ffkv.bodies.shell.samples import Shares
-from ffkv.bodies.shell.wall.wall import Region, Wall
+from ffkv.bodies.shell.wall.as_built import Mill, RootBead
+from ffkv.bodies.shell.wall.wall import EvenLoss, Region, Wall
 from ffkv.inverse import quantities
 from ffkv.inverse.fit import Fit
 from ffkv.inverse.quantities import Interval
 
 _STEPS_TO_A_PITCH = 8
 _MESH_ERROR = 0.002  # in the thickness
-_FLAT = 1.7  # times the way from the samples' thinnest wall to their mean's: a floor may be flatter than any sample
+# A peak's mean within half a pitch, over its height: from a lone bowl's to that of broad loss. The samples' own peaks
+# count fully for the first, and hardly for the second, where they are the prior's relief and no more.
+_BREADTHS, _SHARPENING = (0.3, 0.57), (1.2, 0.15)
+_OVERSHOOT = 0.6  # times the square of a rough loss: beside steep shores, a flat floor comes out that much too deep
+_NEAR = 0.3  # of the loss at the thinnest place: a wall so little thicker may be the thinnest
 _TAILS = 0.025, 0.975
+_NO_PITS = EvenLoss, Mill, RootBead
 
 
+@storable("wall map")
 @dataclass(frozen=True, eq=False)
 class WallMap:
     """The wall on a lattice of s and z that passes through the fit's thinnest place. Lengths are in walls."""
@@ -31,6 +40,8 @@ class WallMap:
     since: Shares  # what is left of that
     hidden: Hidden
     even: tuple[float, float]  # how much thinner and thicker a rival's even loss would leave the wall
+    sound: Floats  # the wall without its corrosion, apart from an even one
+    period: float | None  # of s, if the map goes all round
 
     @classmethod
     def of(cls, fit: Fit, rival: Fit | None, in_full: bool) -> "WallMap":
@@ -54,7 +65,31 @@ class WallMap:
             more, spread = rival.blocks["even"].vector[0] - fit.blocks["even"].vector[0], quantities.std(rival, "even")
             thinner, thicker = max(more, 0) + 2 * spread, 0.0 if wall.first else max(2 * spread - more, 0)
         hidden = Hidden.of(fit, s, z) if in_full else Hidden.none(len(s), len(z))
-        return cls(s, z, first, since, hidden, (thinner, thicker))
+        sound = 1 - wall.loss(s, z, _NO_PITS) - (wall.first.wall.loss(s, z, _NO_PITS) if wall.first else 0)
+        period = setup.region.shell.period if setup.patch.is_closed else None
+        return cls(s, z, first, since, hidden, (thinner, thicker), sound, period)
+
+    def less(self, loss: Shares, even: float) -> "WallMap":
+        """The wall after a further `loss`, as a share of the nominal one. `even` is the part that is so all over."""
+        parts = zip(self.since, loss, (self.first.mean, self.first.samples, self.first.mean), strict=True)
+        since = Shares(*(np.clip(left - more / first, 0, 1) for left, more, first in parts))
+        return replace(self, since=since, sound=self.sound - even)
+
+    @property
+    def lost(self) -> Shares:
+        """Since the baseline, as a share of the nominal wall."""
+        firsts = self.first.mean, self.first.samples, self.first.mean
+        return Shares(*(first * (1 - left) for first, left in zip(firsts, self.since, strict=True)))
+
+    def peak(self, mean: Floats, typical: Floats, within: Bools | bool = True) -> float:
+        """The greatest value of a map, from its mean and its typical samples. The mean is smoother than any of those."""
+        heights = mean - np.median(mean)
+        at = np.unravel_index(np.where(within, mean, -np.inf).argmax(), mean.shape)
+        nearby = ndimage.gaussian_filter(
+            heights, _STEPS_TO_A_PITCH / 2, mode=("wrap" if self.period else "nearest", "nearest")
+        )
+        share = np.interp(nearby[at] / max(heights[at], _MESH_ERROR), _BREADTHS, _SHARPENING)
+        return float(mean[at] + share * (np.median(typical.max(axis=(1, 2), where=within, initial=-np.inf)) - mean[at]))
 
     @cached_property
     def thickness(self) -> Floats:
@@ -95,12 +130,13 @@ class WallMap:
         return replace(self, since=Shares.whole(*self.thickness.shape), hidden=hidden, even=(0.0, 0.0))
 
     def least(self, within: Bools | None = None) -> Interval:
-        """The thinnest wall in a part of the map. That of each sample counts, since the mean is smoother than any."""
+        """The thinnest wall in a part of the map."""
         within = np.ones(self.thickness.shape, dtype=bool) if within is None else within
-        typical = np.median((self.first.typical[:, within] * self.since.typical[:, within]).min(axis=1))
+        typical = max(1 - self.peak(1 - self.thickness, 1 - self._typical, within), 0)
         ends, bowl = np.quantile(self.walls[:, within].min(axis=1), _TAILS), self.hidden.in_the_rough[within]
-        ends[1] = max(ends[1], typical + _FLAT * (self.thickness[within].min() - typical))
-        low, high = self._widened(typical, ends, bowl[self.thickness[within].argmin()])
+        ends[0] = min(ends[0], typical - bowl[self.thickness[within].argmin()])
+        ends[1] = max(ends[1], typical + self.overshoot(1 - typical))
+        low, high = self._widened(typical, ends, 0.0)
         low = min(low, self.band[0][within].min())
         std = max(typical - low, high - typical) / 2
         return {"thickness": float(typical), "std": float(std), "low": float(low), "high": float(high)}
@@ -108,14 +144,31 @@ class WallMap:
     def lost_at_the_thinnest(self) -> Interval:
         """The loss since the baseline, wherever each sample is thinnest."""
 
-        def lost(first: Floats, since: Floats) -> Floats:
-            first, since = (each.reshape(len(each), -1) for each in np.broadcast_arrays(first, since))
-            return np.take_along_axis(first * (1 - since), (first * since).argmin(axis=1)[:, None], axis=1)
-
-        depth = np.median(lost(self.first.typical, self.since.typical))
-        ends = 1 - np.quantile(lost(self.first.samples, self.since.samples), _TAILS[::-1])
+        at = self.walls.reshape(len(self.walls), -1).argmin(axis=1)[:, None]
+        samples = np.broadcast_to((lost := self.lost).samples, self.walls.shape).reshape(len(at), -1)
+        depth = self.peak(
+            lost.mean, lost.typical, self.thickness <= self.thickness.min() + _NEAR * lost.mean[self.thinnest]
+        )
+        ends = 1 - np.quantile(np.take_along_axis(samples, at, axis=1), _TAILS[::-1])
+        ends[1] = max(ends[1], 1 - depth + self.overshoot(depth))
         least, most = self._widened(1 - float(depth), ends, self.hidden.depth(0.0)[self.thinnest])
         return {"depth": float(depth), "low": max(1 - float(most), 0.0), "high": 1 - float(least)}
+
+    def profile(self, deepest: float) -> Floats:
+        """The greatest loss at each z. It is that of the mean, sharpened by the samples until it has this depth."""
+        smooth, sharp = 1 - self.thickness.min(axis=0), 1 - self._typical.min(axis=1).mean(axis=0)
+        profile = np.maximum((smooth + sharp) / 2, 0)
+        return profile + max(deepest - profile.max(), 0) * (np.arange(len(profile)) == self.thinnest[1])
+
+    def overshoot(self, depth: float) -> float:
+        """By how much the greatest loss may be less than this."""
+        return _OVERSHOOT * depth**2 * (len(self._typical) > 1)
+
+    @property
+    def _typical(self) -> Floats:
+        count = max(len(self.first.typical), len(self.since.typical))
+        first, since = (each.typical[np.arange(count) % len(each.typical)] for each in (self.first, self.since))
+        return first * since
 
     def _widened(self, middle: Floats | float, ends: Floats, hidden: Floats | float) -> tuple[Floats, Floats]:
         below = np.hypot(np.maximum(middle - ends[0], 0), np.hypot(hidden, self.even[0] * middle))

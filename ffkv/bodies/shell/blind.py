@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ffkv.base.arrays import Floats
+from ffkv.base.values import storable
 from ffkv.bodies.shell import births, samples
 from ffkv.bodies.shell.births import Candidates
 from ffkv.bodies.shell.pins.term import PinTerm
@@ -16,12 +17,14 @@ from ffkv.inverse.prior import Prior
 
 GROOVE, SMALL_PIT, USUAL_PIT = (2.2, np.inf), (1, 1), (2.2, 2.2)  # deviations, in those of the smallest pit
 _LONG_GROOVE, _OLD_PIT = 0.5, 0.06  # of the wall: the deviations of their plausible depths
-_BOWL = 1.3  # the share of the wall that a bowl takes, over the cube root of the depth of a smallest pit of its volume
+_BOWL = 1.45  # the share of the wall that a bowl takes, over the cube root of the depth of a smallest pit of its volume
+_PITTED = 0.5  # the roughness's level from which the pins cannot tell it from bowls
 _OVER_ITS_BED = 3.5  # the most that a bowl takes, over the mean loss within about a pitch
 _ALLOWED = 4.0  # in χ²: two deviations
 _ACROSS = 1.5  # in pitches: how far the pins of a drive across a groove stand from it
 
 
+@storable("hidden flaws")
 @dataclass(frozen=True, eq=False)
 class Hidden:
     """Depths, as shares of the nominal wall, on a lattice of s and z."""
@@ -60,20 +63,24 @@ def _bowls(fit: Fit, s: Floats, z: Floats) -> Floats:
     region = fit.point.term(PinTerm).setup.region
     wall, pitch = Wall(region, fit.blocks), region.patch.pitch
     unseen = _BOWL * np.cbrt(np.median(visible_from(small_pits(fit).information)))
-    roughness = min(np.exp(fit.hyper["roughness.level"] / 2), 1)
+    roughness = min(np.exp((fit.hyper["roughness.level"] - _PITTED) / 2), 1)
     around, along = bell(region.shell.apart(s[:, None], s), pitch), bell(z[:, None] - z, pitch)
     nearby = around @ wall.loss(s, z, (*samples.CORROSION, EvenLoss)) @ along / np.outer(around.sum(0), along.sum(0))
     return np.clip(roughness * unseen * (1 - wall.loss(s, z)), 0, _OVER_ITS_BED * np.maximum(nearby, 0))
 
 
 def grooves(fit: Fit) -> Candidates:
-    """A feed sees a long groove as it sees a change of temperature, so that is held to its tolerance."""
+    """A feed sees a long groove as it sees a change of temperature, so that is held to its tolerance.
+
+    It sees an even loss so too, and the groove may have all of that.
+    """
     setup, gain = fit.point.term(PinTerm).setup, fit.blocks["log_gain"].vector
     if setup.baseline is not None or setup.data.rig.conductivity is not None:
         even = fit.blocks["even"].vector
+        tolerance = np.hypot(setup.settings.conductivity_tolerance, max(even[0], 0))
         blocks = {
             "even": EvenLoss(setup.region, even, 0.0),
-            "log_gain": Parameters(gain, Prior.plain(np.zeros(1), setup.settings.conductivity_tolerance / 2)),
+            "log_gain": Parameters(gain, Prior.plain(np.zeros(1), tolerance / 2)),
         }
         fit = fit.restarted(fit.blocks | blocks) or fit
     found = Candidates.of(fit, (GROOVE,), longest=np.inf)

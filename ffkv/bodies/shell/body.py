@@ -15,7 +15,8 @@ from ffkv.base.arrays import Floats
 from ffkv.base.errors import InputError
 from ffkv.bodies.base import Answer, Body, Stage
 from ffkv.bodies.shell import baseline, births, checks, outcome, samples, ultrasound
-from ffkv.bodies.shell.answer import lattice
+from ffkv.bodies.shell.answer import WallMap, lattice
+from ffkv.bodies.shell.claims import bore
 from ffkv.bodies.shell.pins import screening
 from ffkv.bodies.shell.pins.calibration import baseline_term, recording_term
 from ffkv.bodies.shell.pins.setup import PinSetup
@@ -35,12 +36,15 @@ from ffkv.settings import Settings, Start
 
 _MOST_PITS = 3  # a wall with more is rough, and the rest is left to the waviness and the roughness
 _ANY_EVEN_LOSS = 0.3  # its deviation, where the conductivity is known
+_UNFOUND = 0.3  # of the first pits' roughness: what the rest of a rough wall may have, until that is fitted
+_REWEIGHED = 0.2  # of the readings' deviations: a smaller change is not worth a new fit
 _RARE = 2  # offsets on the pins are as improbable as this many pits at given places
 _RIM_ERROR = 0.02  # of a pit's signal: what its form and the mesh may miss, and a second pit on it must outdo
 
 
 class Shell(Body):
     steps_per_iteration = 25
+    mapped: tuple[Fit, WallMap]  # of its answer, for a series to go on from
 
     def __init__(self, data: PinData, settings: Settings) -> None:
         if settings.hold or settings.start != Start():
@@ -83,19 +87,23 @@ class Shell(Body):
         if len(pits) < _MOST_PITS:
             return fit.tried(blocks | self._roughness(fit, is_all=False))
         # On a rough wall, pits grow cliffs along which the optimiser can only creep.
-        return fit.tried(without(blocks, *pits) | self._roughness(fit, is_all=True))
+        term = fit.point.term(PinTerm).roughened(samples.corrosion(fit), _UNFOUND)
+        return fit.tried(without(blocks, *pits) | self._roughness(fit, is_all=True), term)
 
     def is_close_enough(self, fit: Fit, stage: Stage, steps: int) -> bool:
         return stage < Stage.FINE
 
     def refined(self, fit: Fit, stage: Stage) -> Fit | None:
-        term = fit.point.term(PinTerm)
-        if stage == Stage.FINE and (wider := self._roughness(fit, "relief" in fit.blocks)):
-            return fit.restarted(fit.blocks | wider, term.relinearised(fit.blocks))
+        term, is_fine = fit.point.term(PinTerm), stage >= Stage.FINE
+        wider = self._roughness(fit, "relief" in fit.blocks) if stage == Stage.FINE else {}
         move, change = term.extrapolation(fit)
         # While much is unexplained, further pits matter more than the linearisation's error.
-        is_early = stage < Stage.FINE and (move < 3 * checks.CONVERGED_MOVE or fit.squares > change / 4)
-        return None if is_early or checks.has_converged(fit) else fit.restarted(None, term.relinearised(fit.blocks))
+        is_early = not is_fine and (move < 3 * checks.CONVERGED_MOVE or fit.squares > change / 4)
+        rough = term.roughened(samples.corrosion(fit)) if is_fine and samples.is_natural(fit) else term
+        is_reweighed = np.sqrt(np.mean(np.log(rough.weights[term.kept] / term.weights[term.kept]) ** 2)) > _REWEIGHED
+        if not wider and not is_reweighed and (is_early or checks.has_converged(fit)):
+            return None
+        return fit.restarted(fit.blocks | wider, rough.relinearised(fit.blocks))
 
     def moves(self, fit: Fit, stage: Stage) -> Iterator[Move]:
         if stage == Stage.SKETCH:
@@ -148,7 +156,7 @@ class Shell(Body):
     def boundary(self, fit: Fit) -> pd.DataFrame:
         s, z = lattice(self._region)
         thickness = 1 - Wall(self._region, fit.blocks).loss(s, z)
-        return outcome.bore(self._setup.data.rig.shell, self._wall * s, self._wall * z, self._wall * thickness)
+        return bore(self._setup.data.rig.shell, self._wall * s, self._wall * z, self._wall * thickness)
 
     def columns(self, fit: Fit) -> dict[str, float]:
         return {"pits": len(of_kind(fit.blocks, Pit))}
@@ -160,7 +168,9 @@ class Shell(Body):
 
     def answer(self, fit: Fit, rivals: tuple[Fit, ...], first: Fit, solved: bool) -> Answer:
         fit, *others = (each.linearised() if solved else each for each in (fit, *rivals))
-        return outcome.answer(fit, next(iter(others), None), solved)
+        wall_map = WallMap.of(fit, next(iter(others), None), outcome.is_in_full(fit, solved))
+        self.mapped = fit, wall_map
+        return outcome.answer(fit, wall_map, not others, solved)
 
     def close(self) -> None:
         self._setup.model.close()
@@ -170,8 +180,7 @@ class Shell(Body):
         present = of_kind(fit.blocks, Roughness).get("roughness")
         if not present and not of_kind(fit.blocks, Pit):
             return {}
-        loss = np.sum([each.nodal for each in fit.blocks.values() if isinstance(each, samples.CORROSION)], axis=0)
-        wanted = Roughness.on(self._region, loss)
+        wanted = Roughness.on(self._region, loss := samples.corrosion(fit))
         if present and present.covers(wanted):
             return {}
         return {"roughness": wanted} | ({"relief": Roughness.on(self._region, loss, BROAD)} if is_all else {})

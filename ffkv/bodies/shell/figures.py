@@ -1,27 +1,24 @@
-"""A pipe's or a plate's wall: unrolled, cut through its worst pit, and over the years."""
+"""A pipe's or a plate's wall: unrolled, and cut through its worst pit."""
 
 from collections.abc import Sequence
-from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from ffkv.bodies.shell import unrolled
+from ffkv.bodies.shell.series import figures as in_time
 from ffkv.bodies.shell.unrolled import Layer
 from ffkv.figures import Catalogue, fit
-from ffkv.figures.style import BAND, BLACK, BLUE, GREEN, GREY, RED, TEXT, label, legend, panels
+from ffkv.figures.style import BAND, BLACK, BLUE, GREEN, RED, TEXT, label, legend, panels
 from ffkv.geometry.space import maps
 from ffkv.records.record import Record
 from ffkv.records.units import Units, with_interval
 
 _LEAST_RANGE = 0.1  # of the wall, or the colours would make noise look like pits
 _NUMBERED, _MOST_SPOTS = 9, 200  # more pits' numbers or ultrasonic readings would hide the map
-_YEAR = 365.25
-_FORECAST = 1.5  # times the span of the dates: the furthest that the trend is drawn ahead
 
 
 def catalogue(result: Record) -> Catalogue:
@@ -29,7 +26,9 @@ def catalogue(result: Record) -> Catalogue:
         "wall": (wall, "wall" in result.tables),
         "loss": (loss, "loss" in result.tables.get("wall", ())),
         "profiles": (profiles, "wall" in result.tables),
-        "trend": (trend, "dates" in result.tables),
+        "trend": (in_time.trend, "low" in result.tables.get("dates", ())),
+        "course": (in_time.course, "measured_loss" in result.tables.get("dates", ())),
+        "rates": (in_time.rates, "rate" in result.tables.get("wall", ())),
         "fit": (fit.fit, len(result.tables.get("fit", ())) > 0),
     }
 
@@ -98,7 +97,7 @@ def profiles(result: Record, onto: Sequence[Axes] = ()) -> Figure:
             axes.plot(places, columns["first"][cut], color=GREEN, linewidth=1, label="at the baseline")
         if "true" in columns:
             axes.plot(places, columns["true"][cut], color=BLACK, linewidth=0.9, label="true")
-        _levels(axes, result)
+        unrolled.levels(axes, result)
         axes.set(
             xlim=(places[0], places[-1]), ylim=(0, 1.08 * max(columns["high"].max(), result.summary["body"]["wall"]))
         )
@@ -109,35 +108,13 @@ def profiles(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     return figure
 
 
-def trend(result: Record, onto: Sequence[Axes] = ()) -> Figure:
-    table, summary = result.tables["dates"].dropna(subset="thickness"), result.summary
-    figure, (axes,) = panels(margins=(0.85, 0.55, 0.25, 0.5), onto=onto)
-    years, thickness = np.array([_year(day) for day in table["date"]]), table["thickness"].to_numpy()
-    bars = np.abs([thickness - table["low"], table["high"] - thickness])
-    axes.errorbar(years, thickness, bars, fmt="o", color=BLUE, markersize=4, capsize=3, label="thinnest wall")
-    ahead = {name: day for name, day in (summary.get("reaches") or {}).items() if name != "wall" and day}
-    for (name, day), dashes in zip(sorted(ahead.items()), (":", "--"), strict=False):
-        if _year(day) > years[-1]:
-            start = table["low" if name == "earliest" else "thickness"].iloc[-1]
-            ends = [years[-1], _year(day)], [start, summary["reaches"]["wall"]]
-            axes.plot(*ends, dashes, color=BLUE, linewidth=1, label=f"{name}: {day}")
-    _levels(axes, result)
-    span = np.ptp(years) or 1.0
-    last = min(max([years[-1], *map(_year, ahead.values())]), years[-1] + _FORECAST * span)
-    axes.set(xlim=(years[0] - 0.04 * span, last + 0.04 * span), ylim=(0, 1.1 * summary["body"]["wall"]))
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=span > 2, steps=[1, 2, 5, 10]))
-    axes.ticklabel_format(axis="x", useOffset=False)
-    label(axes, "year", f"wall thickness [{Units.of(summary).length}]")
+def profile(assessment: Record) -> Figure:
+    table, summary = assessment.tables["profile"], assessment.summary
+    figure, (axes,) = panels(size=(5.2, 2.3), margins=(0.85, 0.55, 0.25, 0.5))
+    axes.axvspan(*summary["strength"]["stretch"], color=BAND, linewidth=0, label="weakest stretch")
+    axes.plot(table["z"], table["thickness"], color=BLUE, linewidth=1.4, label="least thickness")
+    unrolled.levels(axes, assessment)
+    axes.set_ylim(0, 1.1 * max(summary["body"]["wall"], table["thickness"].max()))
+    label(axes, f"z [{Units.of(summary).length}]", f"wall thickness [{Units.of(summary).length}]")
     legend(axes, 3)
     return figure
-
-
-def _year(day: str) -> float:
-    when = date.fromisoformat(day)
-    return when.year + (when.timetuple().tm_yday - 1) / _YEAR
-
-
-def _levels(axes: Axes, result: Record) -> None:
-    axes.axhline(result.summary["body"]["wall"], color=GREY, linewidth=0.7, linestyle="--", label="nominal")
-    if reaches := result.summary.get("reaches"):
-        axes.axhline(reaches["wall"], color=RED, linewidth=1, label="least allowed")

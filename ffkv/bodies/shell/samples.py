@@ -4,22 +4,26 @@ Where the readings show the loss to be a few smooth pits, that posterior is near
 only as the place at which the readings are linearised, and the loss is drawn anew from the prior of natural corrosion.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
+from scipy.linalg import cho_factor, cho_solve
 from scipy.special import expit
 
 from ffkv.base.arrays import Floats
+from ffkv.base.values import storable
 from ffkv.bodies.shell.pins.term import PinTerm, WallResidual
 from ffkv.bodies.shell.wall.corrosion import Corrosion
 from ffkv.bodies.shell.wall.pit import Pit
+from ffkv.bodies.shell.wall.steepness import Steepened
 from ffkv.bodies.shell.wall.wall import Bumps, Loss, Wall, meshed_thickness
 from ffkv.bodies.shell.wall.waviness import Roughness, Waviness
 from ffkv.inverse import sampling
 from ffkv.inverse.blocks import of_kind
 from ffkv.inverse.fit import Fit
+from ffkv.inverse.point import Point
 
 COUNT = 240
 CORROSION = Pit, Waviness, Roughness
@@ -30,17 +34,20 @@ _CHAINS, _FROM_EACH = 5, 6  # each chain finds its own arrangement of what the p
 # Of a pit's depth. Its bottom may be a little flatter than the model's, or far sharper, and no pin can tell.
 _FLATTER, _SHARPER = 0.03, 0.08
 _DEPTH_ERROR = 0.11  # of natural corrosion: real walls differ from the prior's by that much where no pin resolves them
-_LINEAR_ERROR = 0.01  # of what corrosion does to a reading: steep shores act otherwise than the smooth fit does
-_AT_A_SHORE = 0.3  # of the step from node to node: what the mesh misses there
 _TELLING, _MOST_MODES = 0.1, 3  # the square of the least singular value that is kept; and how many for each pin
 
 
-class Shares(NamedTuple):
+@storable("shares")
+@dataclass(frozen=True, eq=False)
+class Shares:
     """What is left of the wall, as a share of the one before, on a lattice of s and z."""
 
     mean: Floats
     samples: Floats
     typical: Floats  # samples in which only corrosion varies, so that a tolerance does not make a sound wall thin
+
+    def __iter__(self) -> Iterator[Floats]:
+        return iter((self.mean, self.samples, self.typical))
 
     @classmethod
     def whole(cls, *shape: int) -> "Shares":
@@ -65,6 +72,12 @@ def is_natural(fit: Fit) -> bool:
     return not 0 < len(of_kind(fit.blocks, Pit)) <= _SMOOTH_PITS or level > _SMOOTH_LEVEL
 
 
+def corrosion(fit: Fit) -> Floats:
+    """The loss at each node, apart from an even one and the first wall's."""
+    wall = _wall(fit)
+    return sum((each.nodal for each in wall.losses.values() if isinstance(each, CORROSION)), np.zeros(len(wall.left)))
+
+
 def _chance_of_natural(fit: Fit) -> float:
     hyper = np.array(list((fit.hyper | {"roughness.level": 0.0}).values()))
     return float(expit(-fit.posterior.evidence_over(fit.posterior.with_hyper(hyper))))
@@ -82,44 +95,48 @@ def gaussian(fit: Fit, s: Floats, z: Floats, seed: int) -> Shares:
 
 def _natural(fit: Fit, s: Floats, z: Floats, seed: int) -> Shares:
     problem, random = _Linearised(fit), np.random.default_rng(seed)
-    grid, prior = problem.grid, Corrosion(_wall(fit).region, problem.deepest)
-    to_nodes = [(a @ b).astype(np.float32) for a, b in zip(grid.projections, prior.onto(*grid.samples), strict=True)]
+    grid, prior = problem.grid, Corrosion(_wall(fit).region, float(problem.loss.max()))
+    around, along = (
+        (a @ b).astype(np.float32) for a, b in zip(grid.projections, prior.onto(*grid.samples), strict=True)
+    )
     by_nodes, measured = (each.astype(np.float32) for each in problem.reduced())
+    meshed = grid.hats(0, prior.s) @ problem.loss.reshape(grid.shape) @ grid.hats(1, prior.z).T
+    steepened = Steepened(prior.s, prior.z, meshed)
 
     def model(q: Floats) -> sampling.Residual:
-        (around, along), drawn = to_nodes, prior(q)
-        return sampling.Residual(
-            by_nodes @ (around @ drawn.loss @ along.T).ravel() - measured,
-            lambda rows: drawn.pull_back(around.T @ ((rows @ by_nodes).reshape(-1, *grid.shape) @ along)),
-        )
+        felt = steepened((drawn := prior(q)).loss)
+
+        def pull_back(rows: Floats) -> Floats:
+            return drawn.pull_back(felt.pull_back(around.T @ ((rows @ by_nodes).reshape(-1, *grid.shape) @ along)))
+
+        return sampling.Residual(by_nodes @ (around @ felt.loss @ along.T).ravel() - measured, pull_back)
 
     fitted = _wall(fit).loss(prior.s, prior.z, CORROSION)
     chains = (sampling.chain(model, prior.start(fitted, random), prior.hypers, random) for _ in range(_CHAINS))
     states = sampling.fitting(model, [q for chain in chains for q in islice(chain, _FROM_EACH)])
     losses = np.array([prior(q).loss for q in states], dtype=float)
     order = random.permutation(COUNT) % len(losses)
-    means, others = problem.others((to_nodes[0] @ losses @ to_nodes[1].T).reshape(len(losses), -1)[order], random)
-    around, along = prior.onto(s, z)
-    losses = around @ losses @ along.T
+    nodal = np.array([(around @ steepened(loss).loss @ along.T).ravel() for loss in losses])
+    means, others = problem.others(nodal[order], random)
+    to_s, to_z = prior.onto(s, z)
+    losses = to_s @ losses @ to_z.T
     typical = np.exp(-losses) * _left(fit, means.mean(axis=0)[None], s, z, is_corroded=False)
     left = np.exp(-losses[order] * np.exp(_DEPTH_ERROR * random.normal(size=(COUNT, 1, 1))))
-    return Shares(typical.mean(axis=0), left * _left(fit, others, s, z, is_corroded=False), typical[order])
+    return Shares(typical.mean(axis=0), left * _left(fit, others, s, z, is_corroded=False), typical)
 
 
 class _Linearised:
     """A fit's residual as  by_nodes · loss + by_others · x − measured,  where x are its other unknowns, whitened."""
 
     def __init__(self, fit: Fit) -> None:
-        point, wall = fit.point, _wall(fit)
+        wall, lost = _wall(fit), corrosion(fit)
+        terms = (each.roughened(lost) if isinstance(each, PinTerm) else each for each in fit.point.terms)
+        point = Point(tuple(terms), fit.blocks, {})
         self.grid, self._point, self._pins = wall.region.grid, point, len(point.term(PinTerm).setup.places)
         self._is_other = np.ones(point.prior.free.sum(), dtype=bool)
-        lost = np.zeros(len(wall.left))
         for name, block in wall.losses.items():
-            if isinstance(block, CORROSION):
-                self._is_other[point.columns[name]], lost = False, lost + block.nodal
-        loss = wall.nodal_values + np.log(meshed_thickness(wall.left + lost))
-        self.deepest = float(loss.max())
-        self._mesh_error = _AT_A_SHORE * np.hypot(*np.gradient(loss.reshape(self.grid.shape))).ravel()
+            self._is_other[point.columns[name]] = not isinstance(block, CORROSION)
+        self.loss = loss = wall.nodal_values + np.log(meshed_thickness(wall.left + lost))
         hyper = np.maximum(fit.posterior.hyper, point.prior.column("least_for_bands"))
         deviations, here = point.prior.deviations(hyper), point.prior.departure(point.vector)
         if "even" in point.columns and wall.first:  # it is about as large as fitted, and natural loss may be even too
@@ -129,10 +146,9 @@ class _Linearised:
         for term in point.terms:
             own, jacobian = point.linearisations[term.name], point.jacobians[term.name][:, self._is_other]
             assert isinstance(own, WallResidual)
-            signal = own.by_nodes @ loss
-            weights = 1 / np.hypot(np.sqrt(fit.variance(term)), _LINEAR_ERROR * signal)[:, None]
-            measured = signal + jacobian @ here[self._is_other] - own.values
-            parts.append([weights * each for each in (own.by_nodes, jacobian * self._deviations, measured[:, None])])
+            measured = own.by_nodes @ loss + jacobian @ here[self._is_other] - own.values
+            weight = fit.variance(term) ** -0.5
+            parts.append([weight * each for each in (own.by_nodes, jacobian * self._deviations, measured[:, None])])
         self._by_nodes, self._by_others, self._measured = (np.vstack(each) for each in zip(*parts, strict=True))
 
     def reduced(self) -> tuple[Floats, Floats]:
@@ -146,9 +162,7 @@ class _Linearised:
         basis = np.linalg.qr(by_nodes @ (by_nodes.T @ np.linalg.qr(by_nodes @ probes)[0]))[0]
         squares, turns = np.linalg.eigh((rows := basis.T @ by_nodes) @ rows.T)
         turns = turns[:, squares >= min(_TELLING, squares[-1])].T
-        rows, measured = turns @ rows, turns @ (basis.T @ measured[:, 0])
-        root = np.linalg.cholesky(np.eye(len(rows)) + (rows * self._mesh_error**2) @ rows.T)
-        return solve_triangular(root, rows, lower=True), solve_triangular(root, measured, lower=True)
+        return turns @ rows, turns @ (basis.T @ measured[:, 0])
 
     def others(self, losses: Floats, random: np.random.Generator) -> tuple[Floats, Floats]:
         """The mean and a draw of the fit's vector, given each of these nodal losses."""

@@ -13,7 +13,11 @@ from ffkv.geometry.space.shell import Shell, clock
 
 
 def described(setup: PinSetup) -> dict[str, Any]:
-    rig, shell = setup.data.rig, setup.data.rig.shell
+    return sizes(setup.data.rig) | {"electrodes": len(setup.places), "all_round": setup.patch.is_closed}
+
+
+def sizes(rig: PinRig) -> dict[str, Any]:
+    shell = rig.shell
     body: dict[str, Any] = {"kind": "pipe" if shell.radius else "plate", "wall": shell.wall, "length": shell.length}
     body |= {"outer_diameter": 2 * shell.radius, "flow": rig.flow} if shell.radius else {"width": shell.width}
     if bend := shell.bend:
@@ -21,7 +25,7 @@ def described(setup: PinSetup) -> dict[str, Any]:
         body["bend"] = {"radius": bend.radius, "angle": angle, "extrados": extrados}
     if shell.welds:
         body["welds"] = [asdict(weld) for weld in shell.welds]
-    return body | {"electrodes": len(setup.places), "all_round": setup.patch.is_closed}
+    return body
 
 
 def place(rig: PinRig, s: float, z: float) -> dict[str, Any]:

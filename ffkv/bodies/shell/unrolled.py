@@ -11,7 +11,7 @@ from matplotlib.ticker import MultipleLocator
 
 from ffkv.base.arrays import Floats
 from ffkv.bodies.plane.figures import closed
-from ffkv.figures.style import BLACK, FONT_SIZE, GREEN, RED, SKY, TEXT, label, panels, plain
+from ffkv.figures.style import BLACK, FONT_SIZE, GREEN, GREY, RED, SKY, TEXT, label, panels, plain
 from ffkv.geometry.space import maps
 from ffkv.geometry.space.shell import clock
 from ffkv.records.record import Record
@@ -69,6 +69,12 @@ def degrees(axes: Axes, angles: Floats) -> None:
     step = next((step for step in (5, 15, 30) if np.ptp(angles) < 6 * step), 90)
     axes.xaxis.set_major_locator(MultipleLocator(step))
     axes.xaxis.set_major_formatter(lambda angle, _: f"{angle % 360:g}")
+
+
+def levels(axes: Axes, result: Record) -> None:
+    axes.axhline(result.summary["body"]["wall"], color=GREY, linewidth=0.7, linestyle="--", label="nominal")
+    if reaches := result.summary.get("reaches"):
+        axes.axhline(reaches["wall"], color=RED, linewidth=1, label="least allowed")
 
 
 def _colours(axes: Axes, first: Floats, second: Floats, values: Floats, layer: Layer, unit: str) -> None:

@@ -42,6 +42,7 @@ _SIMPLER = [
 _NAMED_MONTH = re.compile(r"(\d\d?)[\s./-]*([a-z]{3,9})[\s./-]*(\d\d)(?![\d:])", re.IGNORECASE)
 _THREE_NUMBERS = re.compile(r"(?<![\d:])(\d{1,4})([\s,./-]+)(\d{1,2})[\s,./-]+(\d{1,4})(?![\d:])\.?")
 _TIME = re.compile(r"\d{1,2}:\d\d\D*(\d\d:?(\d\d)?)?")
+_ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?)$")
 _SERIAL, _SERIALS = re.compile(r"(\d{5})(?:[.,](\d+))?"), (18_000, 80_000)  # a spreadsheet's days, from 1949 to 2119
 _UNIX = re.compile(r"(1\d{9})(?:\d{3}|[.,]\d+)?")  # seconds or milliseconds
 _YEARS = range(1900, 2200)
@@ -78,6 +79,13 @@ def time_of_day(text: str) -> time | None:
         with contextlib.suppress(ValueError, OverflowError):
             return parser.parse(text, ignoretz=True).time()
     return None
+
+
+def zone(text: str) -> float:
+    """The days by which a time is ahead of UTC, or NaN if it does not say."""
+    if not (found := _ZONE.search(text)):
+        return float("nan")
+    return float(f"{found[1] or '+'}1") * (int(found[2] or 0) / 24 + int(found[3] or 0) / 1440)
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,12 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from ffkv.base.arrays import Ints
+from ffkv.base.arrays import Floats, Ints
 from ffkv.data.files import dates
 from ffkv.data.files.headings import Heading
 from ffkv.data.files.table import Table
@@ -97,12 +98,7 @@ class Dating:
 
     def days(self, keys: Callable[[Ints], set[object]]) -> dict[date, Ints]:
         """The rows of each day's recording, from the earliest on. `keys` tells which readings some rows hold."""
-        moments, notes = self._calendar.moments(self.texts, self._place)
-        self.notes += notes
-        if self._clock:
-            times = {text: dates.time_of_day(text) for text in set(self._clock)}
-            clock = (times[text] for text in self._clock)
-            moments = [datetime.combine(day, at or day.time()) for day, at in zip(moments, clock, strict=True)]
+        moments = self._moments
         rows = defaultdict(list)
         for index in sorted(range(len(moments)), key=moments.__getitem__):
             rows[moments[index].date()].append(index)
@@ -114,6 +110,24 @@ class Dating:
             if len(before & after) < _ALIKE * len(before | after):  # the recording went on past midnight
                 rows[day], rows[following] = rows[day] + run, rows[following][len(run) :]
         return {day: np.sort(own) for day, own in rows.items() if own}
+
+    def times(self) -> tuple[Floats, float]:
+        """Each row's time in days, by the clock of the earliest; and how far that is ahead of UTC, or NaN."""
+        times = np.array([each.toordinal() + each.hour / 24 + each.minute / 1440 for each in self._moments])
+        known = {text: dates.zone(text) for text in set(self._clock or self.texts)}
+        zones = np.array([known[text] for text in self._clock or self.texts])
+        return times - np.nan_to_num(zones - zones[times.argmin()]), float(zones[times.argmin()])
+
+    @cached_property
+    def _moments(self) -> list[datetime]:
+        moments, notes = self._calendar.moments(self.texts, self._place)
+        self.notes += notes
+        if not self._clock:
+            return moments
+        times = {text: dates.time_of_day(text) for text in set(self._clock)}
+        return [
+            datetime.combine(day, times[text] or day.time()) for day, text in zip(moments, self._clock, strict=True)
+        ]
 
     def doubts(self, days: dict[date, Ints]) -> Iterator[str]:
         if future := [day for day in days if day > self._calendar.today + timedelta(1)]:

@@ -38,6 +38,7 @@ class Grid:
     above: Sequence[Row] = ()  # the rows over the header
     epoch: date = EPOCH
     notes: Sequence[str] = ()  # of what the file holds beside this table
+    length: int = 0  # the lines of a text, remarks and all
 
 
 def numbers_in(cells: Iterable[Cell]) -> int:

@@ -29,6 +29,13 @@ def parse_heading(text: str) -> Heading:
     return Heading(text, re.sub(r"(?<=[a-z])0+(?=\d)", "", name), units.symbol(unit))
 
 
+def answers_to(heading: Heading, name: str) -> bool:
+    """Whether a user may call the column so: in full, without its unit, or by the number or the label of 101 <North>."""
+    bare = re.sub(r"\[.*\]|\(\D+\)$", "", heading.text)
+    names = heading.text, bare, *re.split("[<>]", bare)
+    return " ".join(name.split()).casefold() in {each.strip().casefold() for each in names}
+
+
 def _split(text: str) -> tuple[str, str]:
     if bracketed := _BRACKETED.fullmatch(text):
         name, unit = bracketed[1], bracketed[2] or bracketed[3] or ""

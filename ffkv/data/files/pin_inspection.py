@@ -19,7 +19,7 @@ from ffkv.data.pin_layout import has_a_shell
 from ffkv.data.pins import PinRig
 
 _A_LOG = "a logger's table, with a row for each scan"
-_SHOWN = 12  # dates or drives
+_SHOWN, _LOOKED_AT = 12, 200  # dates or drives; and the days of a long series
 
 
 def of_a_layout(path: Path) -> dict[str, str]:
@@ -39,7 +39,7 @@ def of_readings(path: Path, layout: str | None, hints: Hints) -> dict[str, str] 
     if not (is_pin_layout(layout) if layout else _may_be_of_pins(path)):
         return None
     rig = read_pin_layout(Path(layout)) if layout else None
-    if hints.channels is None and (lines := _of_numbered_channels(path, hints)):
+    if hints.channels is None and not (rig and rig.logger.pairs) and (lines := _of_numbered_channels(path, hints)):
         return lines
     table = PinTable(path, rig, hints)
     hints.check_used(table)
@@ -47,7 +47,8 @@ def of_readings(path: Path, layout: str | None, hints: Hints) -> dict[str, str] 
     if rig is None and not (is_dated or table.is_a_log or hints.are_given):
         return None
     days = table.days() if is_dated or hints.date_format else {}
-    recordings = [table.recording(rows) for rows in days.values() or [table.rows]]
+    groups = [*days.values()] or [table.rows]
+    recordings = [table.recording(rows) for rows in groups[:: -(-len(groups) // _LOOKED_AT)]]
     fewest, most = (pick(np.sum(~np.isnan(each.voltages)) for each in recordings) for pick in (min, max))
     read = np.flatnonzero(np.any([each.probes.any(axis=1) for each in recordings], axis=0)) + 1
     drives = list(dict.fromkeys(drive for each in recordings for drive in _drives(each)))

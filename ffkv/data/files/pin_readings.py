@@ -3,12 +3,11 @@
 import os
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
 from pathlib import Path
 
 import numpy as np
 
-from ffkv.base import limits, units
+from ffkv.base import units
 from ffkv.base.errors import InputError
 from ffkv.base.schema import validate
 from ffkv.base.text import counted
@@ -20,7 +19,7 @@ from ffkv.data.files.pin_table import NO_HINTS, Hints, PinTable
 from ffkv.data.files.readings import aligned_with
 from ffkv.data.files.table import TableSource
 from ffkv.data.layout import dead_indices
-from ffkv.data.pin_layout import PinLayout, has_a_shell
+from ffkv.data.pin_layout import PinLayout, WallLayout, has_a_shell
 from ffkv.data.pins import PinData, PinRig
 
 
@@ -41,10 +40,16 @@ def read_pin_layout(path: Path, dead: Sequence[int] = ()) -> PinRig:
     return replace(rig, dead=dead_indices([*dead, *(index + 1 for index in rig.dead)], rig.count), notes=tuple(notes))
 
 
+def read_wall_layout(path: Path) -> PinRig:
+    """The rig of a layout that need not have pins."""
+    values = read_toml(path)
+    return read_pin_layout(path) if "electrodes" in values else validate(WallLayout, values, str(path)).rig()
+
+
 def read_pin_data(source: TableSource, rig: PinRig, baseline: TableSource | None, hints: Hints = NO_HINTS) -> PinData:
     """Without a table of `channels`, a baseline with a row for each reading lists a logger's."""
     earlier = None if baseline is None else PinTable(baseline, rig, hints)
-    is_a_list = hints.channels is None and earlier is not None and not earlier.is_a_log
+    is_a_list = hints.channels is None and not rig.logger.pairs and earlier is not None and not earlier.is_a_log
     own = PinTable(source, rig, replace(hints, channels=baseline) if is_a_list else hints)
     hints.check_used(own, earlier)
     recording = own.only_recording()
@@ -66,23 +71,6 @@ def read_pin_data(source: TableSource, rig: PinRig, baseline: TableSource | None
     before, lacks = _aligned(before, recording, earlier.source, own.source)
     notes = (*rig.notes, *own.notes(), *earlier.notes(), *lacks)
     return PinData(_for_currents(rig, own, earlier), recording, before, own.unit, tuple(dict.fromkeys(notes)))
-
-
-def read_dated(source: TableSource, rig: PinRig, hints: Hints = NO_HINTS) -> tuple[date, dict[date, PinData]]:
-    """The earliest date, and each later recording with that one as its baseline."""
-    table = PinTable(source, rig, hints)
-    hints.check_used(table)
-    if not table.dating.texts:
-        raise InputError(f"{table.source}: column date is missing, and no other holds dates")
-    if not 2 <= len(days := table.days()) <= limits.DATES:
-        raise InputError(f"{table.source}: the table must hold 2 to {limits.DATES} dates, and has {len(days)}")
-    (first, baseline), *later = [(day, table.recording(rows, f", {day}")) for day, rows in days.items()]
-    doubts, found = tuple(table.dating.doubts(days)), {}
-    notes = (*doubts, *rig.notes, *table.notes(), *table.dating.outliers(days))
-    for day, recording in later:
-        earlier, lacks = _aligned(baseline, recording, f"{table.source}, {first}", f"that of {day}")
-        found[day] = PinData(_for_currents(rig, table), recording, earlier, table.unit, (*notes, *lacks), doubts)
-    return first, found
 
 
 def _aligned(baseline: Recording, recording: Recording, its_name: str, name: str) -> tuple[Recording, tuple[str, ...]]:

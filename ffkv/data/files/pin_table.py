@@ -16,7 +16,7 @@ from ffkv.data.files import reading_tables, scans
 from ffkv.data.files.dating import Dating
 from ffkv.data.files.readings import check_voltages
 from ffkv.data.files.table import NoHeaderError, Table, TableSource
-from ffkv.data.pins import PinRig
+from ffkv.data.pins import NO_LOGGER, Logger, PinRig
 from ffkv.data.readings import Readings
 from ffkv.data.reversal import without_offsets
 
@@ -49,44 +49,46 @@ NO_HINTS = Hints()
 class PinTable:
     def __init__(self, source: TableSource, rig: PinRig | None, hints: Hints) -> None:
         """Without a `rig`, as for a first look at a file, any electrode may be named."""
-        self._table, self.is_a_log = opened(source)
-        self.source, self._dead, self._lone = self._table.source, rig.dead if rig else (), 0
+        logger = rig.logger if rig else NO_LOGGER
+        self.table, self.is_a_log = opened(source, logger)
+        self.source, self._dead, self.lone = self.table.source, rig.dead if rig else (), 0
         if self.is_a_log:
-            log = scans.read_scans(self._table, rig.count if rig else limits.PINS + 4, hints.channels)
-            self._readings, self.unit, self._notes = log.readings, log.unit, log.notes
-            self.has_currents, self.needs_channels = log.has_currents, scans.are_numbered(self._table)
-        else:
-            self._readings = reading_tables.readings_of(
-                self._table, rig.count if rig else None, limits.PIN_READINGS, limits.PINS + 4
+            log = scans.read_scans(self.table, rig.count if rig else limits.PINS + 4, hints.channels, logger)
+            self.readings, self.unit, self._notes = log.readings, log.unit, log.notes
+            self.has_currents, self.needs_channels = (
+                log.has_currents,
+                scans.are_numbered(self.table) and not logger.names,
             )
-            self.unit, self._notes = reading_tables.voltage_unit(self._table), []
+        else:
+            self.readings = reading_tables.readings_of(
+                self.table, rig.count if rig else None, limits.PIN_READINGS, limits.PINS + 4
+            )
+            self.unit, self._notes = reading_tables.voltage_unit(self.table), []
             self.has_currents, self.needs_channels = True, False
-        self.has_a_unit = bool(self.unit) or reading_tables.is_in_ohms(self._table)
+        self.has_a_unit = bool(self.unit) or reading_tables.is_in_ohms(self.table)
         self._check_one_site()
-        self.dating = Dating(self._table, hints.date_format)
+        self.dating = Dating(self.table, hints.date_format)
         self.dating.mark_as_used()
 
     def notes(self) -> list[str]:
-        lone = (
-            f"{self.source}: left out, as not read with the current both ways like the rest: {self._lone} reading(s)."
-        )
+        lone = f"{self.source}: left out, as not read with the current both ways like the rest: {self.lone} reading(s)."
         steady = f"{self.source}: it has no column current, so the current was taken never to change."
         return [
-            *self._table.notes(),
+            *self.table.notes(),
             *self._notes,
             *self.dating.notes,
-            *[lone] * bool(self._lone),
+            *[lone] * bool(self.lone),
             *[steady] * (not self.has_currents),
         ]
 
     def days(self) -> dict[date, Ints]:
-        return self.dating.days(lambda rows: set(self._taken(rows).keys()))
+        return self.dating.days(lambda rows: set(self.taken(rows).keys()))
 
     def recording(self, rows: Ints, when: str = "") -> Recording:
         """The recording in these rows of the table."""
-        readings = replace(self._taken(rows), source=self.source + when)
+        readings = replace(self.taken(rows), source=self.source + when)
         readings, lone = without_offsets(readings, averages_repeats=self.is_a_log)
-        self._lone += lone
+        self.lone += lone
         recording = readings.recording(self._dead, limits.PIN_READINGS)
         if repeats.disagree(recording):
             self._notes += {f"{self.source}: {repeats.POOLED} date."} - {*self._notes}
@@ -102,44 +104,44 @@ class PinTable:
                 f"{self.source}: the table holds several dates, from {min(days)} to {max(days)}. `ffkv monitor` takes "
                 "such a table"
             )
-        if len(set(reading_tables.frame_labels(self._table))) > 1:
+        if len(set(reading_tables.frame_labels(self.table))) > 1:
             raise InputError(
                 f"{self.source}: the table holds several frames. Keep one; or drop that column, and they are pooled"
             )
-        if self.is_a_log and self._table.length > 1:
-            self._notes.append(f"{self.source}: its {self._table.length} scans were averaged.")
+        if self.is_a_log and self.table.length > 1:
+            self._notes.append(f"{self.source}: its {self.table.length} scans were averaged.")
         return self.recording(self.rows)
 
     @property
     def rows(self) -> Ints:
-        return np.arange(self._table.length)
+        return np.arange(self.table.length)
 
     def _check_one_site(self) -> None:
         """Such a column may also name the parts of one grid, which share no readings."""
-        for at, heading in self._table.unused().items():
-            texts = np.array(self._table.texts(at) if _SITE.fullmatch(heading.name) else [], dtype=object)
+        for at, heading in self.table.unused().items():
+            texts = np.array(self.table.texts(at) if _SITE.fullmatch(heading.name) else [], dtype=object)
             if len(sites := list(dict.fromkeys(filter(None, texts)))[:2]) < 2:
                 continue
-            one, other = (self._taken(np.flatnonzero(texts == site)).keys() for site in sites)
+            one, other = (self.taken(np.flatnonzero(texts == site)).keys() for site in sites)
             if not set(one).isdisjoint(other):
                 raise InputError(
                     f"{self.source}, column {heading.text}: the table holds several, such as {quoted(sites[0])} and "
                     f"{quoted(sites[1])}. Give each a table of its own; or drop that column, and they are pooled"
                 )
 
-    def _taken(self, rows: Ints) -> Readings:
-        width = len(self._readings.rows) // self._table.length
-        return self._readings.taken((width * rows[:, None] + np.arange(width)).ravel())
+    def taken(self, rows: Ints) -> Readings:
+        width = len(self.readings.rows) // self.table.length
+        return self.readings.taken((width * rows[:, None] + np.arange(width)).ravel())
 
 
-def opened(source: TableSource) -> tuple[Table, bool]:
+def opened(source: TableSource, logger: Logger = NO_LOGGER) -> tuple[Table, bool]:
     """The table, and whether it is a logger's."""
     try:
         table = reading_tables.open_readings(source)
     except NoHeaderError:
-        if (log := scans.open_scans(source)) is not None:
+        if (log := scans.open_scans(source, logger)) is not None:
             return log, True
         raise
     names_a_probe = table.columns.keys() & {"source", "a", "i1", "plus", "m"}
-    log = None if names_a_probe else scans.open_scans(source)
+    log = None if names_a_probe else scans.open_scans(source, logger)
     return (table, False) if log is None else (log, True)

@@ -12,9 +12,11 @@ import numpy as np
 from ffkv.base import limits, units
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.errors import InputError
+from ffkv.base.text import quoted
 from ffkv.data.files import reading_tables
-from ffkv.data.files.headings import Heading
+from ffkv.data.files.headings import Heading, answers_to, parse_heading
 from ffkv.data.files.table import NoHeaderError, Table, TableSource, read_grid
+from ffkv.data.pins import NO_LOGGER, Logger
 from ffkv.data.readings import Readings
 
 _NAMES = re.compile(r"time|timestamp|date|scan|record|[a-z]{0,12}\d{1,3}(-\d{1,3}|<.*>)?", re.ASCII)
@@ -31,20 +33,34 @@ class Scans:
     notes: list[str]
 
 
-def open_scans(source: TableSource) -> Table | None:
+def open_scans(source: TableSource, logger: Logger = NO_LOGGER) -> Table | None:
     """The table with its channels, as `channel 0`, …, and perhaps its `current`; or None if it is no logger's."""
+    names = "".join(f"|{re.escape(parse_heading(name).name)}" for name in logger.names)
     try:
-        grid = read_grid(source, _NAMES, "")
+        grid = read_grid(source, re.compile(_NAMES.pattern + names, re.ASCII), "")
     except NoHeaderError:
         return None
     headings = Table(grid, {at: str(at) for at in range(len(grid.header))}).headings
-    if not (channels := _channels(headings)):
+
+    def column(name: str, key: str) -> int:
+        if len(found := [at for at, heading in enumerate(headings) if answers_to(heading, name)]) != 1:
+            how = "stands twice" if found else "is missing"
+            raise InputError(f"{grid.source}: column {quoted(name)}, which the layout's logger.{key} names, {how}")
+        return found[0]
+
+    others = [column(name, key) for key in ("current", "temperature", "reference") if (name := getattr(logger, key))]
+    if logger.names and not any(_PAIR.fullmatch(heading.name) for heading in headings):
+        channels = [column(name, "channels") for name in logger.names]
+    elif not (channels := [at for at in _channels(headings) if at not in others]):
         return None
     currents = [at for at, heading in enumerate(headings) if heading.name in _CURRENTS and at not in channels]
     currents = currents or [at for at, heading in enumerate(headings) if heading.unit in units.CURRENTS]
+    currents = others[:1] if logger.current else currents
     if len(currents) > 1:
         names = " and ".join(headings[at].text for at in currents[:2])
-        raise InputError(f"{grid.source}: columns {names} may each be the feed's current; call the right one current")
+        raise InputError(
+            f"{grid.source}: columns {names} may each be the feed's current; call the right one current, or name it in the layout's logger.current"
+        )
     return Table(grid, {at: f"channel {n}" for n, at in enumerate(channels)} | dict.fromkeys(currents, "current"))
 
 
@@ -62,13 +78,15 @@ def read_columns(table: Table) -> dict[str, Floats]:
     return table.read(names, limits.TABLE_CELLS // len(names), optional=names, may_overload=True, has_sections=True)
 
 
-def read_scans(table: Table, count: int, channels: TableSource | None) -> Scans:
+def read_scans(table: Table, count: int, channels: TableSource | None, logger: Logger) -> Scans:
     """`channels` has the pins of each channel, in their order, for headings that do not name them."""
     names, columns = channels_of(table), read_columns(table)
     columns |= table.in_unit({name: columns[name] for name in names}, "V", units.VOLTAGES)
     voltages = np.column_stack([columns[name] for name in names])
     drives, currents, notes = np.tile([count - 2, count - 1], (len(names), 1)), None, list[str]()
-    if are_numbered(table):
+    if are_numbered(table) and logger.pairs and (logger.names or channels is None):
+        probes = _mapped(table, logger, len(names))
+    elif are_numbered(table):
         probes, drives, currents, notes = _listed(table, channels, len(names), drives, count)
     else:
         probes = np.array([_pair(table, table.columns[name], count) for name in names])
@@ -118,6 +136,16 @@ def _pair(table: Table, heading: Heading, count: int) -> list[int]:
     return [plus - 1, minus - 1]
 
 
+def _mapped(log: Table, logger: Logger, channels: int) -> Ints:
+    if not logger.names:
+        _check_the_order(log)
+    if len(logger.pairs) != channels:
+        raise InputError(
+            f"{log.source}: it has {channels} channels, and the layout's logger.channels lists {len(logger.pairs)}"
+        )
+    return np.array(logger.pairs) - 1
+
+
 def _listed(
     log: Table, source: TableSource | None, channels: int, drives: Ints, count: int
 ) -> tuple[Ints, Ints, Floats | None, list[str]]:
@@ -125,7 +153,8 @@ def _listed(
     if source is None:
         raise InputError(
             f"{log.source}: this is a logger's table, whose {channels} channels do not name their pins. Give "
-            "--channels, a table with a row plus,minus for each in their order; or head them as in 1-17 [uV]"
+            "--channels, a table with a row plus,minus for each in their order; or list them in the layout's "
+            "logger.channels; or head them as in 1-17 [uV]"
         )
     _check_the_order(log)
     table = reading_tables.open_readings(source)

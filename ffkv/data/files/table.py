@@ -6,6 +6,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 from typing import TypeAlias
@@ -110,9 +111,12 @@ class Table:
         may_end_early &= names[positions.index(max(positions))] in optional
         self._data = lambda: self._rows.data(positions, may_end_early, has_sections)
         self._used.update(positions)
+        too_long = InputError(f"{self.source}: the table has too many rows; the limit is {most_rows:,}")
+        if self._grid.length > most_rows + HEADER_SEARCH:
+            raise too_long
         for number, cells in self._cells(positions):
             if len(self._row_numbers) == most_rows:
-                raise InputError(f"{self.source}: the table has too many rows; the limit is {most_rows:,}")
+                raise too_long
             self._row_numbers.append(number)
             for cell in cells:
                 notation.observe(cell)
@@ -147,6 +151,21 @@ class Table:
     def texts(self, position: int) -> list[str]:
         """A column's text in each row of `read`'s result. It counts as read once a reader `uses` it."""
         return [sys.intern(_text(cells[0])) for _, cells in self._cells([position])]
+
+    def numbers(self, position: int) -> Floats:
+        """A further column's number in each row of `read`'s result. A gap or a mark of an overload is NaN."""
+        cells, notation = [cells[0] for _, cells in self._cells([position])], Notation()
+        cells = ["" if overloads.is_a_mark(cell) else cell for cell in cells]
+        for cell in cells:
+            notation.observe(cell)
+        for index, cell in enumerate(cells):
+            if fault := _fault(cell, notation, may_be_missing=True):
+                raise InputError(
+                    f"{self.source}, row {self.row(index)}, column {self.headings[position].text}: {fault}"
+                )
+        self.uses(position)
+        values = np.array([*map(notation.read, cells)])
+        return np.where(overloads.among(values[:, None])[:, 0], np.nan, values)
 
     def first_row(self) -> list[str]:
         """The texts of the first row with numbers, before any column is read."""
@@ -221,7 +240,9 @@ def read_grid(source: TableSource, names: re.Pattern[str], example: str) -> Grid
     elif next(lines_of(text, str(path)), None) is None:
         raise InputError(f"{path}: the file is empty")
     else:
+        length = sum(1 for _ in lines_of(text, str(path)))  # far quicker than reading them
         grid = text_grid(lambda: lines_of(text, str(path)), names, str(path))
+        grid = grid and replace(grid, length=length)
     if grid is None:
         raise NoHeaderError(
             f"{path}: no header was found; a row above the numbers must name the columns, as in {example}"

@@ -19,10 +19,12 @@ from ffkv.data.files.thickness_grid import Survey
 from ffkv.data.pins import PinData, PinRig, ThicknessReadings
 
 _THICKNESS = re.compile(r"(wall|measured|min|minimum|ut)?(wall)?thickness|wall|wt|t")
-_NAMES = re.compile(rf"angle|clock|z|x|y|std|{_THICKNESS.pattern}")
+_DEPTH, _ALONG = re.compile(r"(pit|metal|wall)?(depth|loss)"), ("distance", "position", "axial")
+_NAMES = re.compile("|".join(["angle|clock|z|x|y|std", *_ALONG, _THICKNESS.pattern, _DEPTH.pattern]))
 _STD_MM, _STD_IN_WALLS = 0.1, 0.012  # of a gauge, where the file states none
 _SOUND = 0.75  # the quantile of the readings that stands for the sound wall
 _PLAUSIBLE = 0.35, 1.35  # times the layout's wall, for that
+_LEAST_LEFT = 0.05  # likewise for a profile, which may hold nothing but a flaw
 _MOST = 1.6  # times the layout's wall: a thicker reading is a double echo, or of a fitting
 _ONE_SURVEY = timedelta(30)
 
@@ -44,27 +46,52 @@ def with_thickness(
     return replace(data, ultrasound=chosen(is_first), later_ultrasound=later, notes=notes, doubts=doubts)
 
 
-def read_survey(source: TableSource, rig: PinRig, date_format: str | None) -> Survey:
+def latest_survey(
+    source: TableSource, rig: PinRig, date_format: str | None
+) -> tuple[ThicknessReadings, list[str], list[str]]:
+    """Its readings, notes and doubts. It may be a profile, whose places have NaN round the pipe."""
+    survey = _converted(read_survey(source, rig, date_format, may_be_a_profile=True), rig)
+    is_read = _usable(survey, rig)
+    if days := {day: rows for day, rows in survey.days.items() if is_read[rows].any()}:
+        earlier = [rows for day, rows in days.items() if max(days) - day > _ONE_SURVEY]
+        is_read[np.concatenate([[], *earlier]).astype(int)] = False
+        survey.notes.extend([f"{survey.source}: only the survey of {max(days)} was used."] * bool(earlier))
+    places = np.column_stack([rig.shell.arcs(survey.across), survey.along])
+    return (
+        ThicknessReadings(places[is_read], survey.thickness[is_read], survey.std[is_read]),
+        survey.notes,
+        survey.doubts,
+    )
+
+
+def read_survey(source: TableSource, rig: PinRig, date_format: str | None, may_be_a_profile: bool = False) -> Survey:
     name = "the DataFrame" if isinstance(source, pd.DataFrame) else str(Path(source))
     try:
         table = Table(read_grid(source, _NAMES, "angle,z,thickness"), _NAMES)
     except NoHeaderError:
         return thickness_grid.read(source, name, rig)
-    if len(table.columns) < 2 or not (own := [each for each in table.columns if _THICKNESS.fullmatch(each)]):
+    own = [each for kind in (_THICKNESS, _DEPTH) for each in table.columns if kind.fullmatch(each)]
+    if len(table.columns) < 2 or not own:
         if 2 * len(table.columns) >= len(table.headings):
             table.require("thickness")
         return thickness_grid.read(source, name, rig)
-    return _spots(table, "thickness" if "thickness" in own else own[0], rig, date_format)
+    return _spots(table, "thickness" if "thickness" in own else own[0], rig, date_format, may_be_a_profile)
 
 
-def _spots(table: Table, thickness: str, rig: PinRig, date_format: str | None) -> Survey:
+def _spots(table: Table, thickness: str, rig: PinRig, date_format: str | None, may_be_a_profile: bool) -> Survey:
     across, along = rig.shell.names
+    is_a_profile = may_be_a_profile and not table.columns.keys() & {across, "clock"}
+    along = next((name for name in (along, *_ALONG) if name in table.columns), along)
     by_the_clock = across == "angle" and across not in table.columns and "clock" in table.columns
     optional = [thickness, *{"std"} & table.columns.keys()]
     columns = table.read(
-        [*[across] * (not by_the_clock), along, *optional], limits.THICKNESS_READINGS, optional=optional
+        [*[across] * (not by_the_clock and not is_a_profile), along, *optional],
+        limits.THICKNESS_READINGS,
+        optional=optional,
     )
-    if by_the_clock:
+    if is_a_profile:
+        columns[across] = np.full(table.length, np.nan)
+    elif by_the_clock:
         texts = table.texts(table.position("clock"))
         columns[across] = np.array([thickness_grid.angle_at(text, rig.flow) for text in texts])
         if len(unread := np.flatnonzero(np.isnan(columns[across]))):
@@ -78,6 +105,16 @@ def _spots(table: Table, thickness: str, rig: PinRig, date_format: str | None) -
         columns |= table.in_unit({name: columns[name]}, rig.length_unit, units.LENGTHS)
     unit = table.columns[thickness].unit
     columns |= table.in_unit({name: columns[name] for name in optional}, unit, units.LENGTHS)
+    if _DEPTH.fullmatch(thickness):
+        depths, unit = (
+            table.in_unit({name: columns[name] for name in optional}, rig.length_unit, units.LENGTHS),
+            rig.length_unit,
+        )
+        if len(wrong := np.flatnonzero(depths[thickness] >= rig.shell.wall)):
+            raise InputError(
+                f"{table.place(wrong[0], thickness)}: the loss is not less than the wall of {rig.shell.wall:g} {unit}".rstrip()
+            )
+        columns |= depths | {thickness: rig.shell.wall - depths[thickness]}
     std = columns.get("std", np.full(table.length, np.nan))
     if len(wrong := np.flatnonzero(std <= 0)):
         raise InputError(f"{table.place(wrong[0], 'std')}: a deviation must be positive")
@@ -118,7 +155,10 @@ def _converted(survey: Survey, rig: PinRig) -> Survey:
                 along=survey.along * factor(unit),
                 across=survey.across * (1 if rig.shell.radius else factor(unit)),
             )
-    if not suits(unit):
+    is_a_flaw = (
+        np.isnan(survey.across).all() and bool(unit or not ours) and _LEAST_LEFT < sound * factor(unit) / wall < 1
+    )
+    if not (suits(unit) or is_a_flaw):
         raise InputError(
             f"{survey.source}: the readings contradict the layout: sound steel reads about {sound:.3g} {unit or ours}, "
             f"and its wall is {wall:g} {ours}. Check the unit, the layout's wall, and that the file holds thicknesses "

@@ -16,10 +16,14 @@ from ffkv.data.electrodes import ElectrodeData, Recording, Rig
 from ffkv.data.files.bodies import HIDDEN
 from ffkv.data.layout import OUTLINE_POINTS
 from ffkv.data.measurements import Measurements
+from ffkv.data.pin_layout import stress_text
+from ffkv.data.pin_series import PinSeries, day_of
 from ffkv.data.pins import PinData, PinRig
 from ffkv.data.section import SectionData
 from ffkv.data.solid import SolidData
 from ffkv.geometry.plane import polygons
+
+_DIGITS = 6  # of a logger's largest reading, after the first
 
 
 def table_text(table: pd.DataFrame, path: Path) -> str:
@@ -41,6 +45,8 @@ def rig_files(data: ElectrodeData) -> dict[str, str]:
 
 
 def pin_table(data: PinData, recording: Recording | None = None) -> pd.DataFrame:
+    if isinstance(data, PinSeries):
+        return _log_table(data)
     table = _readings(recording or data.recording)
     if not (unit := data.voltage_unit):
         return table
@@ -48,10 +54,26 @@ def pin_table(data: PinData, recording: Recording | None = None) -> pd.DataFrame
     return table.rename(columns={"current": "current [A]", "voltage": f"voltage [{unit}]"})
 
 
+def _log_table(series: PinSeries) -> pd.DataFrame:
+    log, pairs, unit = series.log, _readings(series.recording), series.voltage_unit
+    names = [
+        f"{plus}-{minus}{f' [{unit}]' * bool(unit)}" for plus, minus in zip(pairs["plus"], pairs["minus"], strict=True)
+    ]
+    times = pd.Timestamp(day_of(log.days[0])) + pd.to_timedelta(log.times - log.days[0], "D").round("min")
+    head = {
+        "time": times.strftime("%Y-%m-%d %H:%M"),
+        "temperature [C]": log.temperatures,
+        "current [A]": series.currents[0],
+    }
+    voltages = log.resistances * series.currents / float(VOLTAGES.get(unit, 1))
+    voltages = voltages.round(_DIGITS - int(np.log10(np.nanmax(np.abs(voltages)))))
+    return pd.concat([pd.DataFrame(head).dropna(axis=1, how="all"), pd.DataFrame(voltages, columns=names)], axis=1)
+
+
 def pin_files(data: PinData) -> dict[str, str]:
     """The layout and the baseline, by what their names end with."""
     files = {".layout.toml": _pin_layout(data.rig)}
-    if data.baseline is not None:
+    if data.baseline is not None and not isinstance(data, PinSeries):
         files[".baseline.csv"] = pin_table(data, data.baseline).to_csv(index=False, lineterminator="\n")
     return files
 
@@ -129,7 +151,12 @@ def _pin_layout(rig: PinRig) -> str:
     if len(rig.clamps):
         electrodes |= {"clamps": rig.clamps.mean(axis=1).tolist(), "clamp_width": float(np.ptp(rig.clamps[0]))}
     tables = {"pipe" if shell.radius else "plate": body, "report": dict(rig.remarks)}
-    tables |= {"service": vars(rig.service) if rig.service else {}, "electrodes": electrodes}
+    service = {}
+    if rig.service:
+        stresses = {name: getattr(rig.service, name) for name in ("yield_strength", "tensile_strength", "pressure")}
+        service = {name: value and stress_text(value, rig.service.unit) for name, value in stresses.items()}
+        service["design_factor"] = rig.service.design_factor
+    tables |= {"service": service, "electrodes": electrodes}
     given = {name: {key: value for key, value in table.items() if value} for name, table in tables.items() if table}
     head = {"format_version": FORMAT_VERSION, "title": rig.title, "unit": rig.length_unit}
     places = zip(shell.shown(rig.pins[:, 0]).tolist(), rig.pins[:, 1].tolist(), strict=True)

@@ -4,14 +4,17 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ffkv.records.record import Record
-from ffkv.results import digest, wall_digest
+from ffkv.results import digest, strength_digest, tables, wall_digest
 from ffkv.results.report.page import Picture, listed, pictures, write_page
 
 _SETTINGS = "h", "tolerance", "conductivity_tolerance", "noise_std"  # the others are about holes in a plane
+_MOST_DATES = 13
 _LENGTHS = (
+    "loss",
     "z",
     "x",
     "y",
@@ -29,6 +32,7 @@ _HEADINGS = {
     "smallest_pit": "pit seen from",
     "hidden_groove": "groove hidden to",
     "angle": "angle [°]",
+    "temperature": "temperature [°C]",
     "share": "share of wall",
     "voltage_rule": "1/voltage rule",
     "thickness": "wall left",
@@ -36,7 +40,8 @@ _HEADINGS = {
 
 
 def write_pipe_report(result: Record, folder: Path, pdf: bool) -> None:
-    summary, tables = result.summary, result.tables
+    summary, shown = result.summary, {name: result.tables.get(name, pd.DataFrame()) for name in ("pits", "dates")}
+    shown["dates"] = _some(shown["dates"])
     settings = summary["settings"]
     used = {key: value for key, value in settings["gauss_newton"].items() if key in _SETTINGS}
     has_wall = bool(summary.get("min_wall"))
@@ -50,7 +55,8 @@ def write_pipe_report(result: Record, folder: Path, pdf: bool) -> None:
         headline=wall_digest.headline(summary) if has_wall else None,
         details=list(wall_digest.details(summary)) if has_wall else [],
         asset=[*_asset(summary), *_sources(summary)],
-        shown={name: _shown(tables[name], summary) for name in ("pits", "dates") if len(tables.get(name, ()))},
+        shown={name: _shown(table, summary) for name, table in shown.items() if len(table)},
+        strength=_strength(summary) if summary.get("strength") else None,
         facts=list(_facts(summary)),
         settings=list(listed({"iterations": settings.get("iterations"), "gauss_newton": used})),
         pictures=pictures(result, folder, pdf),
@@ -74,6 +80,64 @@ def write_plan_report(plan: Record, folder: Path, picture: Picture) -> None:
         asset=[*_asset(summary), *facts],
         picture=picture,
         drives=_shown(plan.tables["drives"], summary),
+    )
+
+
+def write_assessment_report(assessment: Record, folder: Path, picture: Picture) -> None:
+    summary, source = assessment.summary, assessment.summary["source"]
+    asset = [*_asset(summary), ("Ultrasonic readings", f"{source['readings']:,}, in {source['thickness']}")]
+    thinnest, strength = wall_digest.of_a_survey(summary), _strength(summary)
+    write_page(
+        folder,
+        "assessment",
+        title=summary["title"],
+        summary=summary,
+        thinnest=thinnest,
+        asset=asset,
+        strength=strength,
+        picture=picture,
+    )
+
+
+def write_fleet_report(summary: Mapping[str, Any], folder: Path) -> None:
+    def row(site: Mapping[str, Any]) -> tuple[str, str, list[str]]:
+        def shown(key: str, ending: str = "") -> str:
+            return "" if site.get(key) is None else f"{tables.cell(site[key])} {ending}".strip()
+
+        unit, page = site.get("unit", ""), f"{site.get('folder')}/report.html"
+        wall = shown("thickness", unit) and f"{shown('thickness', unit)} ({shown('low')})"
+        texts = [
+            shown("remaining_life"),
+            site["verdict"],
+            wall,
+            shown("rate", unit),
+            shown("safe_pressure", "MPa"),
+            shown("last_date"),
+        ]
+        return (
+            site["site"],
+            page * (folder / page).is_file(),
+            [*texts, ", ".join(each["kind"] for each in site["alarms"])],
+        )
+
+    headings = "life [years]", "verdict", "thinnest wall", "loss a year", "safe pressure", "last date", "alarms"
+    write_page(
+        folder, "fleet", title=summary["title"], summary=summary, headings=headings, rows=[*map(row, summary["sites"])]
+    )
+
+
+def _strength(summary: Mapping[str, Any]) -> dict[str, Any]:
+    parts = {"sentences": strength_digest.sentences(summary), "methods": strength_digest.methods(summary)}
+    return {name: list(each) for name, each in parts.items()} | {"supports": strength_digest.SUPPORTS}
+
+
+def _some(dates: pd.DataFrame) -> pd.DataFrame:
+    """Evenly spread rows, with the first and the last."""
+    rows = np.unique(np.linspace(0, len(dates) - 1, min(len(dates), _MOST_DATES)).round().astype(int))
+    return (
+        dates.iloc[rows]
+        .drop(columns=["angle", "z", "x", "y", "clock", "recordings", "measured_loss"], errors="ignore")
+        .dropna(axis=1, how="all")
     )
 
 
@@ -108,7 +172,12 @@ def _asset(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
 def _sources(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     body, source = summary["body"], summary["source"]
     yield "Electrodes", f"{body['electrodes']}" + (f", in {source['electrodes']}" if source.get("electrodes") else "")
-    yield "Readings", "simulated" if "case" in source else source.get("file") or "a table"
+    yield (
+        "Readings",
+        "simulated"
+        if "case" in source
+        else ", ".join(each or "a table" for each in [source.get("file"), *source.get("further_files", ())]),
+    )
     if "thickness" in source:
         yield "Ultrasonic readings", source["thickness"] or "a table"
     if dates := summary.get("dates"):
@@ -126,6 +195,7 @@ def _facts(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         ("misfit_ratio", "Misfit over what the noise explains", "{:.2f}"),
         ("relative_residual", "Relative residual", "{:.2%}"),
         ("conductivity_change", "Change of the conductivity since the baseline", "{:+.1%}"),
+        ("temperature_coefficient", "Rise of the resistance for each degree", "{:.3%}"),
         ("noise", "Simulated noise level", "{:g}"),
         ("seed", "Seed", "{}"),
         ("iterations", "Iterations", "{}"),

@@ -1,11 +1,8 @@
 """Does a plan's runs, or those that are still missing, and reports on them."""
 
 import contextlib
-from collections.abc import Callable, Generator, Iterator, Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -13,24 +10,17 @@ from ffkv.base import ownership
 from ffkv.base.errors import ComputationError, InputError
 from ffkv.base.output import check_free, hold, reopen, reserve, writing
 from ffkv.base.stored import DamagedError
-from ffkv.freefem.locate import find_freefem
 from ffkv.results.folder import is_finished, load, save
 from ffkv.results.result import Result
 from ffkv.runs.checkpoint import Checkpoint
-from ffkv.studies.sweep import cluster, pool
+from ffkv.studies.sweep.executor import Executor, executor
 from ffkv.studies.sweep.file import read_sweep
 from ffkv.studies.sweep.folder import is_study, load_failures, load_plan, run_folder, save_failures, save_plan
 from ffkv.studies.sweep.plan import Plan
 from ffkv.studies.sweep.rows import Measured, measure, tabulate
-from ffkv.studies.sweep.task import Task, WorkerCheck
+from ffkv.studies.sweep.task import Task
 
 Progress = Callable[[int, int, str], object]
-
-
-@dataclass(frozen=True)
-class _Executor:
-    run: Callable[[Mapping[str, Task]], Generator[tuple[str, Any], None, None]]
-    shares_disk: bool
 
 
 def sweep(
@@ -54,15 +44,15 @@ def run_study(
             raise InputError(f"{out} holds an unfinished sweep. `ffkv resume` goes on with it, and --force replaces it")
         check_free(out, force)
     measured: dict[str, Measured] = {}
-    with _executor(scheduler, workers) as executor:
+    with executor(scheduler, workers) as runner:
         if out is None:
-            return _complete(plan, None, measured, executor, progress)
+            return _complete(plan, None, measured, runner, progress)
         with reserve(out, force):
             try:
                 with writing(out):
                     ownership.set_aside(out)
                 save_plan(plan, out)
-                table = _complete(plan, out, measured, executor, progress)
+                table = _complete(plan, out, measured, runner, progress)
             except Exception as error:
                 if all("error" in row for row in measured.values()):  # nothing to keep, so an earlier result returns
                     with contextlib.suppress(OSError):
@@ -83,10 +73,10 @@ def resume_study(
         measured = _stored(plan, folder)
         if len(measured) == plan.size:
             return tabulate(plan, plan.runs(), measured)
-    with _executor(scheduler, workers) as executor, reopen(folder):
+    with executor(scheduler, workers) as runner, reopen(folder):
         plan = load_plan(folder)  # as it is now that nobody else can replace it
         try:
-            return _complete(plan, folder, _stored(plan, folder), executor, progress)
+            return _complete(plan, folder, _stored(plan, folder), runner, progress)
         except ComputationError as error:
             raise _resumable(error) from None
 
@@ -109,20 +99,6 @@ def rebuild_study(folder: Path) -> None:
         write_study_report(plan, tabulate(plan, runs, measured), folder)
 
 
-@contextlib.contextmanager
-def _executor(scheduler: str | None, workers: int | None) -> Iterator[_Executor]:
-    if scheduler is not None:
-        if workers is not None:
-            raise InputError("--workers counts local processes, so it cannot go with --scheduler")
-        with cluster.connected(scheduler) as client:
-            yield _Executor(partial(cluster.run_on, client, check=WorkerCheck()), shares_disk=False)
-        return
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers must be at least 1, not {workers}")
-    find_freefem()  # if it is missing, install it or fail once, rather than in every run
-    yield _Executor(partial(pool.run_locally, count=workers or pool.usable_cores()), shares_disk=True)
-
-
 def _stored(plan: Plan, folder: Path) -> dict[str, Measured]:
     measured = {}
     for run in plan.runs():
@@ -133,21 +109,21 @@ def _stored(plan: Plan, folder: Path) -> dict[str, Measured]:
 
 
 def _complete(
-    plan: Plan, folder: Path | None, measured: dict[str, Measured], executor: _Executor, progress: Progress | None
+    plan: Plan, folder: Path | None, measured: dict[str, Measured], runner: Executor, progress: Progress | None
 ) -> pd.DataFrame:
     """Add the missing runs to `measured`."""
     runs, had = plan.runs(), len(measured)
     tasks = {
-        run.name: Task(run, run_folder(folder.absolute(), run) if folder and executor.shares_disk else None)
+        run.name: Task(run, run_folder(folder.absolute(), run) if folder and runner.shares_disk else None)
         for run in runs
         if run.name not in measured
     }
     tell = progress or (lambda *_: None)
     tell(had, len(runs), "starting")
-    with contextlib.closing(executor.run(tasks)) as answers:
+    with contextlib.closing(runner.run(tasks)) as answers:
         for name, answer in answers:
             run = tasks[name].run
-            if isinstance(answer, Result) and folder and not executor.shares_disk:
+            if isinstance(answer, Result) and folder and not runner.shares_disk:
                 save(answer, run_folder(folder, run))
                 Checkpoint(run_folder(folder, run)).discard()
             measured[name] = measure(answer) if isinstance(answer, Result) else {"error": answer or "no reason given"}

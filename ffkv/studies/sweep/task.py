@@ -23,7 +23,7 @@ class Task:
         try:
             return self._solve()
         except Exception as error:  # one run's surprise must not end a night's work
-            return _reason(error)
+            return reason(error)
 
     def _solve(self) -> Result:
         if self.folder is not None and is_unfinished(self.folder):
@@ -44,10 +44,10 @@ class WorkerCheck:
         try:
             return None if worker_answers() else "numbers sent to its FreeFem++ do not come back unchanged"
         except Exception as error:
-            return _reason(error)
+            return reason(error)
 
 
-def _reason(error: Exception) -> str:
+def reason(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "there is not enough memory"
     return str(error) if isinstance(error, InputError | ComputationError) else f"{type(error).__name__}: {error}"

@@ -34,6 +34,8 @@ class PinNoise:
     @classmethod
     def of(cls, setup: PinSetup, voltages: Floats) -> "PinNoise":
         usual, unit = usual_size(voltages), setup.data.voltage_unit
+        if setup.data.noise:
+            return cls(*setup.data.noise, is_known=True)
         if (stated := setup.settings.noise_std) and stated[0]:
             return cls(_LEAST_LEVEL, stated[0] * float(units.VOLTAGES.get(unit, 1)), is_known=True)
         loops = _Loops(setup, voltages / usual)

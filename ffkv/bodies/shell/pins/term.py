@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.values import storable
@@ -25,6 +26,8 @@ from ffkv.inverse.verdict import Finding
 
 FREE_GAIN = 0.5  # the deviation of its logarithm, where nothing is known of it
 _OFFSET, _MOST_OFFSET = 0.002, 0.005  # of a usual reading, as from thermal voltages; larger ones could mimic pits
+_AT_A_SHORE = 0.17  # of a smooth fit's second differences: what the mesh misses there
+_READINGS_TO_A_PIN = 8  # whose errors at shores are about independent
 USUAL_SHIFT = 0.015  # of the distance between pins: a stud welded through a template
 
 
@@ -73,6 +76,7 @@ class PinTerm(Term):
     loose: LooseShifts | None = None  # with a baseline, whose shifts the observation then has
     gain: float = 1.0  # at which the observation is exact
     findings: tuple[Finding, ...] = ()
+    of_shores: Floats | None = None  # the part of the deviations that `roughened` added
 
     @property
     def setup(self) -> PinSetup:
@@ -127,6 +131,24 @@ class PinTerm(Term):
         """The same term, exact at these blocks. That takes a solve."""
         observation = self.observation.at(Wall(self.setup.region, blocks), self._shifts(blocks))
         return replace(self, observation=observation, gain=float(np.exp(blocks["log_gain"].vector[0])))
+
+    def roughened(self, loss: Floats, elsewhere: float = 0.0) -> "PinTerm":
+        """The term for a rough wall with about this nodal `loss`, whose shores are steeper than the mesh can be.
+
+        What they do to a current depends on its direction, so no other wall stands in for them. Many drives meet the
+        same error, which therefore does not average out. `elsewhere` is the share of the largest error that any
+        place may have.
+        """
+        setup, by_nodes = self.setup, self.observation.slopes.by_nodes
+        ends = "wrap", "nearest"
+        kinks = ndimage.gaussian_filter(
+            ndimage.laplace(loss.reshape(setup.region.grid.shape), mode=ends) ** 2, 1, mode=ends
+        )
+        kinks = np.maximum(kinks, elsewhere**2 * kinks.max())
+        repeats = max(len(self.weights) / (_READINGS_TO_A_PIN * len(setup.places)), 1)
+        error = _AT_A_SHORE * self.gain * np.sqrt(repeats * np.einsum("ij,ij,j->i", by_nodes, by_nodes, kinks.ravel()))
+        more = error**2 - (0 if self.of_shores is None else self.of_shores**2)
+        return replace(self, weights=self.weights / np.sqrt(1 + self.weights**2 * more), of_shores=error)
 
     def extrapolation(self, fit: Fit) -> tuple[float, float]:
         """How far the fit is from where the term is exact: in the nodal values, and in the squared residual."""

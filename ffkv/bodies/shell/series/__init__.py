@@ -1,0 +1,1 @@
+"""A wall over time, from all the recordings of a log."""
