@@ -198,7 +198,8 @@ def monitor(
         if value is not None
     ]:
         raise InputError(
-            f"--{names[0].replace('_', '-').removesuffix('tings')} belongs to one site; a fleet's file has such keys for each"
+            f"--{names[0].replace('_', '-').removesuffix('tings')} belongs to one site; a fleet's file has such keys "
+            "for each"
         )
     return fleet.fleet(Path(logs[0]), _optional(out), force, figures, scheduler, workers, tell)
 
@@ -274,7 +275,7 @@ def resume(
     line_search: LineSearch | None = None,
     tau: TauRule | None = None,
 ) -> Result | pd.DataFrame:
-    """Go on with a run or a series that was cut off, and return its result; or with a sweep or a fleet, and return its table.
+    """Go on with a run or series that was cut off, and return its result; or with a sweep or fleet, and its table.
 
     A run keeps the options with which it began, unless `figures` is given.
     """

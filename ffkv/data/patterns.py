@@ -102,7 +102,7 @@ def united(recording: Recording, other: Recording) -> Recording:
         return recording
     if not (lacks := np.isnan(places(recording, other)[1])).any():
         return recording
-    parts, scales = {}, np.ones(lacks.sum())
+    parts, scales = dict[str, np.ndarray](), np.ones(lacks.sum())
     for name, index in (("currents", "drive"), ("probes", "probe")):
         ours, theirs, used = getattr(recording, name), getattr(other, name), getattr(other, index)[lacks]
         columns, multiples = map(np.array, _match(theirs, ours))

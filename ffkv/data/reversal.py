@@ -38,7 +38,7 @@ def resistances(voltages: Floats, currents: Floats, level: Ints, which: Ints) ->
     """
     sums = sparse.csr_array((np.ones(len(which)), (which, np.arange(len(which)))))
     known = ~np.isnan(currents + voltages)
-    is_switched = sum(sums @ (known & (level == each)[:, None]) > 0 for each in (-1, 0, 1)) > 1
+    is_switched = np.sum([sums @ (known & (level == each)[:, None]) > 0 for each in (-1, 0, 1)], axis=0) > 1
     counts, currents = sums @ known, np.where(known, currents, 0)
     currents -= known * (is_switched * (sums @ currents) / np.maximum(counts, 1))[which]
     is_lone = ~is_switched & (counts > 0) & (2 * is_switched.sum() > np.count_nonzero(counts))

@@ -74,8 +74,9 @@ class Course:
         residual = (np.sqrt(self.weights) * self.residual(knots, values))[self.weights > 0]
         if (degrees := len(residual) - 2 - 2 * len(knots)) < _FEWEST:
             return self
-        alike = np.clip(residual[1:] @ residual[:-1] / max(residual @ residual, 1e-300), 0, _MOST_ALIKE)
-        return replace(self, weights=self.weights / max(residual @ residual / degrees * (1 + alike) / (1 - alike), 1))
+        alike = np.clip(residual[1:] @ residual[:-1] / (residual @ residual + 1e-300), 0, _MOST_ALIKE)
+        excess = float(residual @ residual / degrees * (1 + alike) / (1 - alike))
+        return replace(self, weights=self.weights / max(excess, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +94,12 @@ class Trend:
             trend = more
         pairs = zip(self.courses, self.values, strict=True)
         trend = replace(trend, courses=tuple(each.with_its_scatter(trend.knots, own) for each, own in pairs))._settled()
-        while idle := [knot for knot in trend.knots if not matters(trend.knots, knot)]:
-            trend = trend._without(min(idle, key=lambda knot: trend._without(knot)._gains().max()))._settled()
-        return trend
+        while True:
+            merged = trend._merged()
+            if not (idle := [knot for knot in merged.knots if not matters(merged.knots, knot)]):
+                return merged
+            weakest = min(idle, key=lambda knot: merged._without(knot)._gains().max())
+            trend = trend._without(min(trend.knots, key=lambda knot: abs(knot - weakest)))._settled()
 
     def interval(self, knot: float) -> tuple[float, float]:
         """The times between which that knot lies."""
@@ -116,6 +120,22 @@ class Trend:
         if (gains := self._gains()).max() <= 0:
             return self
         return replace(self, knots=tuple(sorted([*self.knots, float(self.courses[0].times[gains.argmax()])])))
+
+    def _merged(self) -> "Trend":
+        """Two like knots at neighbouring times are one between them."""
+        times, count = self.courses[0].times, len(self.knots)
+        pairs = zip(self.courses, self.values, strict=True)
+        bends = np.transpose(
+            [
+                (each.solver(self.knots) @ own)[2 : 2 + count] * each.change * each.weights.mean() ** 0.5
+                for each, own in pairs
+            ]
+        )
+        for at in np.flatnonzero(np.diff(np.searchsorted(times, self.knots)) == 1):
+            if bends[at] @ bends[at + 1] > 0 and np.isin(self.knots[at : at + 2], times).all():
+                knot = float(np.average(self.knots[at : at + 2], weights=np.linalg.norm(bends[at : at + 2], axis=1)))
+                return replace(self, knots=(*self.knots[:at], knot, *self.knots[at + 2 :]))._merged()
+        return self
 
     def _without(self, knot: float) -> "Trend":
         return replace(self, knots=tuple(each for each in self.knots if each != knot))

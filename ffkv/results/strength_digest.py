@@ -5,7 +5,10 @@ from typing import Any
 
 from ffkv.data.pins import MEGAPASCALS
 
-SUPPORTS = "These figures support an engineer's assessment, and are not one. They are for internal pressure on ductile steel without cracks."
+SUPPORTS = (
+    "These figures support an engineer's assessment, and are not one. They are for internal pressure on ductile steel "
+    "without cracks."
+)
 _METHODS = {"original_b31g": "Original B31G", "modified_b31g": "Modified B31G", "dnv_rp_f101": "DNV-RP-F101"}
 
 

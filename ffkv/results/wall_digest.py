@@ -47,7 +47,10 @@ def details(summary: Mapping[str, Any]) -> Iterator[str]:
             yield f"Over the whole time: {_rate(rate['long_term'], summary)}."
         for change in rate.get("changes", ()):
             before, after = (f"{change[key]:.2g}" for key in ("before", "after"))
-            yield f"It became {change['kind']} on {change['date']} ({change['earliest']} to {change['latest']}): from {before} to {after}{length} a year."
+            yield (
+                f"It became {change['kind']} on {change['date']} ({change['earliest']} to {change['latest']}): from "
+                f"{before} to {after}{length} a year."
+            )
     if reaches := summary.get("reaches"):
         yield _forecast(reaches, f"{reaches['wall']:g}{length}", summary["dates"]["last"])
 

@@ -34,7 +34,8 @@ def assess(file: Path, layout: Path, out: Path, date_format: str | None, force: 
     z, thickness = _profile(readings)
     if not 2 <= len(z) <= limits.PROFILE_PLACES:
         raise InputError(
-            f"{file}: the readings must be at 2 to {limits.PROFILE_PLACES:,} places along the pipe, and are at {len(z):,}"
+            f"{file}: the readings must be at 2 to {limits.PROFILE_PLACES:,} places along the pipe, and are at "
+            f"{len(z):,}"
         )
     wall, at = rig.shell.wall, readings.thickness.argmin()
     assessment, error = Assessment(rig, z, np.clip(1 - thickness / wall, 0, 1)), 2 * readings.std[at]

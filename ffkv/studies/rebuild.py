@@ -11,7 +11,7 @@ from ffkv.studies.sweep.study import is_study, rebuild_study
 
 
 def rebuild(folder: str | Path) -> Path:
-    """Draws the report of a stored run, sweep, fleet, paper or hand-run script anew, with PDFs, and returns the page."""
+    """Draws the report of a stored run, study or hand-run script anew, with PDFs, and returns the page."""
     folder = Path(folder)
     if is_study(folder):
         rebuild_study(folder)

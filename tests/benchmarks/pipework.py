@@ -36,11 +36,14 @@ def scored(row, family, seed):
     run |= {"covered": False, "unsafe": False, "warning": " ".join(summary["warnings"])[:70]}
     if least is None:
         return run
+    strength, bursts = summary["strength"], specimen.failure_pressure()
     return run | {
         "error": (least["thickness"] - truth) / wall,
         "width": (least["high"] - least["low"]) / wall,
         "covered": least["low"] <= truth <= least["high"],
         "unsafe": run["trusted"] and least["low"] > truth,
+        "pressure error": strength["failure_pressure"] / bursts - 1,
+        "low": strength["low"] / bursts - 1,
     }
 
 
@@ -51,6 +54,11 @@ def _figures(runs):
         "worst error": runs["error"].abs().max(),
         "bias": runs["error"].mean(),
         "median width": runs["width"].median(),
+        "pressure: median": runs["pressure error"].abs().median(),
+        "worst": runs["pressure error"].abs().max(),
+        "low: median": runs["low"].median(),
+        "lowest": runs["low"].min(),
+        "low is below": (runs["low"] < 0).sum(),
     } | runs[["covered", "trusted", "unsafe"]].sum().to_dict()
 
 

@@ -8,6 +8,7 @@ import pytest
 from ffkv.bodies.shell.pins.observation import PinObservation, Slopes
 from ffkv.bodies.shell.pins.setup import PinSetup
 from ffkv.bodies.shell.wall.pit import Pit
+from ffkv.bodies.shell.wall.steepness import Steepened
 from ffkv.bodies.shell.wall.wall import EvenLoss, Wall
 from ffkv.bodies.shell.wall.waviness import Waviness
 from ffkv.runs import jobs
@@ -58,3 +59,11 @@ def test_by_the_pins_places(wall_and_setup):
     shifts, change = np.random.default_rng(2).normal(0, 0.03, (2, len(nominal.shifts)))
     derivative = Slopes(setup, wall.nodal_values, wall.resistivity, shifts).by_shifts @ change
     assert gap(derivative, lambda size: nominal.at(wall, shifts + size * change).exact, 1e-3) < 1e-3
+
+
+def test_the_pull_back_of_a_steep_loss():
+    random, s, z = np.random.default_rng(0), np.linspace(0, 3, 7), np.linspace(0, 2, 6)
+    smooth, loss, step, rows = random.uniform(0, 0.5, (4, 7, 6))
+    steepened = Steepened(s, z, smooth)
+    change = (steepened(loss + 1e-5 * step).loss - steepened(loss - 1e-5 * step).loss) / 2e-5
+    assert np.sum(steepened(loss).pull_back(rows[None])[0] * step) == pytest.approx(np.sum(rows * change), rel=1e-5)

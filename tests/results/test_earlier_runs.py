@@ -49,4 +49,11 @@ def test_an_unfinished_series_of_dates_is_inverted_anew(tmp_path):
     assert_has_all_of(result, then)
     assert result.summary["rate"]["per_year"] == pytest.approx(then.summary["rate"]["per_year"], rel=0.1)
     kept = [ffkv.load(each).summary["versions"]["ffkv"] for each in (folder / ".ffkv" / "dates").iterdir()]
-    assert kept == [ffkv.__version__] * 2
+    assert kept == [ffkv.__version__]
+
+
+def test_a_finished_series_is_brought_up_to_date(tmp_path):
+    then = ffkv.load(folder := unpacked("dates", tmp_path))
+    assert_has_all_of(
+        ffkv.monitor(STORED / "2-dates.csv", electrodes=STORED / "2-dates.toml", out=folder, figures=False), then
+    )

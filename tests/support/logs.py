@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from ffkv.data.files.pin_readings import read_dated
+from ffkv.data.files.pin_logs import read_series
 from ffkv.data.files.pin_table import Hints
 from ffkv.data.pin_layout import PinLayout
 
@@ -41,15 +41,11 @@ def microvolts(recording):
     return 1e6 * recording.voltages * 50 / recording.currents[20, recording.drive]
 
 
-def as_read(source, **hints):
-    """The dates, all their voltages, and the last date's data."""
-    first, found = read_dated(source, RIG, Hints(**hints))
-    *_, last = found.values()
-    return (
-        [first, *found],
-        np.concatenate([microvolts(last.baseline), *(microvolts(d.recording) for d in found.values())]),
-        last,
-    )
+def as_read(*sources, rig=RIG, **hints):
+    """The recordings' dates, all their voltages at 50 A, and the series."""
+    series = read_series(sources, rig, Hints(**hints))
+    signs = np.sign(series.recording.currents[20, series.recording.drive])
+    return [*map(date.fromordinal, series.log.days)], (50e6 * signs * series.log.resistances).ravel(), series
 
 
 def assert_read_rightly(source, days=DAYS, **hints):

@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import PrivateAttr
 from scipy import ndimage
 
+from ffkv.bodies.shell.assessment import Assessment
 from ffkv.cases.pipe_case import PipeCase
 
 NATURAL = "colony", "scattered", "wastage", "mesas", "channel", "pitted-wastage"
@@ -50,6 +51,12 @@ class Specimen(PipeCase):
         shell = self.rig().shell
         return float(self.thickness(shell, np.arange(0, shell.period, 0.5), np.arange(-77, 77, 0.5)).min())
 
+    def failure_pressure(self):
+        """By the effective area, within 100 mm of the middle, as if the pipe were straight."""
+        rig, z = self.rig(), np.arange(-100, 100.5)
+        depths = 1 - self.thickness(rig.shell, np.arange(0, rig.shell.period, 0.5), z).min(axis=0) / rig.shell.wall
+        return float(Assessment(rig, z, depths).pressures(depths[None])[0])
+
     def spots(self):
         """24 ultrasonic readings at the baseline, right to 0.1."""
         shell, angles = self.rig().shell, 11.25 + 45 * np.arange(8)
@@ -76,6 +83,7 @@ def specimen(family, seed, drives=0):
             "title": family,
             "unit": "mm",
             "pipe": pipe,
+            "service": {"yield_strength": 241, "pressure": 15},
             "electrodes": pins | faults | {"feed": [[270, -feed], [270, feed]], "current": 50, "drives": drives},
             "truth": {"warming": f"{random.uniform(10, 20):.1f}*sin(angle*pi/180)"} if family in WARM else {},
             "noise": {"level": 0.002, "seed": seed},

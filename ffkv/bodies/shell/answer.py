@@ -23,7 +23,9 @@ _MESH_ERROR = 0.002  # in the thickness
 # A peak's mean within half a pitch, over its height: from a lone bowl's to that of broad loss. The samples' own peaks
 # count fully for the first, and hardly for the second, where they are the prior's relief and no more.
 _BREADTHS, _SHARPENING = (0.3, 0.57), (1.2, 0.15)
+_ALL_ALONG = 0.6  # the least sharpening of a profile
 _OVERSHOOT = 0.6  # times the square of a rough loss: beside steep shores, a flat floor comes out that much too deep
+_SHALLOW = 0.3  # a shallower one is no surer, for its depth, than this
 _NEAR = 0.3  # of the loss at the thinnest place: a wall so little thicker may be the thinnest
 _TAILS = 0.025, 0.975
 _NO_PITS = EvenLoss, Mill, RootBead
@@ -82,14 +84,16 @@ class WallMap:
         return Shares(*(first * (1 - left) for first, left in zip(firsts, self.since, strict=True)))
 
     def peak(self, mean: Floats, typical: Floats, within: Bools | bool = True) -> float:
-        """The greatest value of a map, from its mean and its typical samples. The mean is smoother than any of those."""
-        heights = mean - np.median(mean)
-        at = np.unravel_index(np.where(within, mean, -np.inf).argmax(), mean.shape)
-        nearby = ndimage.gaussian_filter(
-            heights, _STEPS_TO_A_PITCH / 2, mode=("wrap" if self.period else "nearest", "nearest")
-        )
-        share = np.interp(nearby[at] / max(heights[at], _MESH_ERROR), _BREADTHS, _SHARPENING)
-        return float(mean[at] + share * (np.median(typical.max(axis=(1, 2), where=within, initial=-np.inf)) - mean[at]))
+        """A map's greatest value, from its mean and its typical samples. The mean is smoother than any of those."""
+        smooth = np.max(mean, where=within, initial=-np.inf)
+        sharp = np.median(np.max(typical, axis=(1, 2), where=within, initial=-np.inf))
+        return float(smooth + self._sharpening(mean, within) * (sharp - smooth))
+
+    def _sharpening(self, mean: Floats, within: Bools | bool = True) -> float:
+        heights, at = mean - np.median(mean), np.where(within, mean, -np.inf).argmax()
+        ends = "wrap" if self.period else "nearest", "nearest"
+        nearby = ndimage.gaussian_filter(heights, _STEPS_TO_A_PITCH / 2, mode=ends)
+        return float(np.interp(nearby.flat[at] / max(heights.flat[at], _MESH_ERROR), _BREADTHS, _SHARPENING))
 
     @cached_property
     def thickness(self) -> Floats:
@@ -155,14 +159,19 @@ class WallMap:
         return {"depth": float(depth), "low": max(1 - float(most), 0.0), "high": 1 - float(least)}
 
     def profile(self, deepest: float) -> Floats:
-        """The greatest loss at each z. It is that of the mean, sharpened by the samples until it has this depth."""
+        """The greatest loss at each z, sharpened as a peak is; but more, since all the hollows along it count."""
         smooth, sharp = 1 - self.thickness.min(axis=0), 1 - self._typical.min(axis=1).mean(axis=0)
-        profile = np.maximum((smooth + sharp) / 2, 0)
-        return profile + max(deepest - profile.max(), 0) * (np.arange(len(profile)) == self.thinnest[1])
+        profile = np.maximum(smooth + max(self._sharpening(-self.thickness), _ALL_ALONG) * (sharp - smooth), 0)
+        profile[self.thinnest[1]] = deepest
+        return np.minimum(profile, deepest)
 
     def overshoot(self, depth: float) -> float:
         """By how much the greatest loss may be less than this."""
-        return _OVERSHOOT * depth**2 * (len(self._typical) > 1)
+        return _OVERSHOOT * depth * max(depth, _SHALLOW) * self.is_rough
+
+    @property
+    def is_rough(self) -> bool:
+        return max(len(self.first.typical), len(self.since.typical)) > 1
 
     @property
     def _typical(self) -> Floats:

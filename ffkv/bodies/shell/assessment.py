@@ -111,10 +111,15 @@ class Assessment:
     def _limits(self, flaw: Flaw, code: str) -> Iterator[str]:
         shell = self.rig.shell
         if self.depths.max() > _DEEPEST[code]:
-            yield f"It does not apply to a loss of over {_DEEPEST[code]:.0%} of the wall, which may leak at any pressure."
+            yield (
+                f"It does not apply to a loss of over {_DEEPEST[code]:.0%} of the wall, which may leak at any pressure."
+            )
         if shell.bend and flaw.start < shell.bend.reach > -flaw.end:
             mean, radius = (self.diameter - shell.wall) / 2, shell.bend.radius
-            yield f"It is for straight pipe. The inside of this bend bears {(radius - mean / 2) / (radius - mean):.2f} times the stress."
+            yield (
+                f"It is for straight pipe. The inside of this bend bears {(radius - mean / 2) / (radius - mean):.2f} "
+                "times the stress."
+            )
         if any(flaw.start - shell.wall < weld.toes[1] and weld.toes[0] < flaw.end + shell.wall for weld in shell.welds):
             yield "It does not allow for a weld, and the loss reaches one."
         if any(

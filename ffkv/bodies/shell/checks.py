@@ -203,7 +203,7 @@ def _about_even_loss(fit: Fit) -> Iterator[Finding]:
         yield Finding(
             TRUSTED,
             f"An even loss of {even:.0%} of the wall was found. Warmer steel looks nearly the same: if the "
-            f"conductivity may have changed by over {tolerance:.0%}, say so with --conductivity-tolerance.",
+            f"conductivity may have changed by over {100 * tolerance:.2g}%, say so with --conductivity-tolerance.",
         )
     tolerance += np.ptp(wall_of(fit).resistivity - (first.wall.resistivity if (first := wall_of(fit).first) else 0)) / 2
     if is_known and abs(change) > OFF_TOLERANCE * tolerance + _MATTERS:

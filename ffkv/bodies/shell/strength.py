@@ -24,7 +24,7 @@ class Stretch(NamedTuple):
 
 
 def effective_area(z: Floats, depths: Floats, runs_on: bool = False) -> Stretch:
-    """`depths` (profile, z) are the deepest at each z. If the loss `runs_on`, it stays for ever as it is at each end."""
+    """`depths` (profile, z) are the deepest at each z. If the loss `runs_on`, it goes on as it is at each end."""
     if runs_on:
         reach = np.geomspace(1, _ENDLESS, 6)
         z, depths = np.concatenate([z[0] - reach[::-1], z, z[-1] + reach]), np.pad(depths, ((0, 0), (6, 6)), "edge")
@@ -45,7 +45,7 @@ def modified_b31g(depth: float, length: float) -> float:
 
 
 def original_b31g(depth: float, length: float) -> float:
-    return float(_left(2 / 3 * depth, np.sqrt(1 + 0.8 * length**2))) if length**2 <= 20 else 1 - depth
+    return float(_left(2 / 3 * depth, np.sqrt(1 + 0.8 * length**2))) if round(length**2, 9) <= 20 else 1 - depth
 
 
 def dnv_rp_f101(depth: float, length: float) -> float:

@@ -37,7 +37,10 @@ def temperatures(table: Table, logger: Logger) -> tuple[Floats, list[str]]:
     values = size * (table.numbers(at) - zero)
     values[(values < _PLAUSIBLE[0]) | (values > _PLAUSIBLE[1])] = np.nan
     names = listed("column", [quoted(table.headings[each].text) for each in found])
-    note = f"{table.source}: of {names}, the first was taken for the steel's temperature; logger.temperature can say otherwise."
+    note = (
+        f"{table.source}: of {names}, the first was taken for the steel's temperature; logger.temperature can say "
+        "otherwise."
+    )
     return values, [note] * bool(others)
 
 

@@ -30,7 +30,7 @@ def parse_heading(text: str) -> Heading:
 
 
 def answers_to(heading: Heading, name: str) -> bool:
-    """Whether a user may call the column so: in full, without its unit, or by the number or the label of 101 <North>."""
+    """Whether a user may call the column so: in full, without its unit, or by either part of 101 <North>."""
     bare = re.sub(r"\[.*\]|\(\D+\)$", "", heading.text)
     names = heading.text, bare, *re.split("[<>]", bare)
     return " ".join(name.split()).casefold() in {each.strip().casefold() for each in names}

@@ -59,7 +59,8 @@ def open_scans(source: TableSource, logger: Logger = NO_LOGGER) -> Table | None:
     if len(currents) > 1:
         names = " and ".join(headings[at].text for at in currents[:2])
         raise InputError(
-            f"{grid.source}: columns {names} may each be the feed's current; call the right one current, or name it in the layout's logger.current"
+            f"{grid.source}: columns {names} may each be the feed's current; call the right one current, or name it in "
+            "the layout's logger.current"
         )
     return Table(grid, {at: f"channel {n}" for n, at in enumerate(channels)} | dict.fromkeys(currents, "current"))
 

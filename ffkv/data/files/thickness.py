@@ -4,6 +4,7 @@ import re
 from dataclasses import replace
 from datetime import date, timedelta
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,8 @@ from ffkv.data.files.table import NoHeaderError, Table, TableSource, read_grid
 from ffkv.data.files.thickness_grid import Survey
 from ffkv.data.pins import PinData, PinRig, ThicknessReadings
 
+D = TypeVar("D", bound=PinData)
+
 _THICKNESS = re.compile(r"(wall|measured|min|minimum|ut)?(wall)?thickness|wall|wt|t")
 _DEPTH, _ALONG = re.compile(r"(pit|metal|wall)?(depth|loss)"), ("distance", "position", "axial")
 _NAMES = re.compile("|".join(["angle|clock|z|x|y|std", *_ALONG, _THICKNESS.pattern, _DEPTH.pattern]))
@@ -29,9 +32,7 @@ _MOST = 1.6  # times the layout's wall: a thicker reading is a double echo, or o
 _ONE_SURVEY = timedelta(30)
 
 
-def with_thickness(
-    data: PinData, source: TableSource, date_format: str | None = None, first: date | None = None
-) -> PinData:
+def with_thickness(data: D, source: TableSource, date_format: str | None = None, first: date | None = None) -> D:
     """The data with the readings of the earliest survey in `source`. `first` is the baseline's date, if it is known."""
     survey = _converted(read_survey(source, data.rig, date_format), data.rig)
     is_read = _usable(survey, data.rig)
@@ -112,7 +113,7 @@ def _spots(table: Table, thickness: str, rig: PinRig, date_format: str | None, m
         )
         if len(wrong := np.flatnonzero(depths[thickness] >= rig.shell.wall)):
             raise InputError(
-                f"{table.place(wrong[0], thickness)}: the loss is not less than the wall of {rig.shell.wall:g} {unit}".rstrip()
+                f"{table.place(wrong[0], thickness)}: the loss must be less than the wall, {rig.shell.wall:g}"
             )
         columns |= depths | {thickness: rig.shell.wall - depths[thickness]}
     std = columns.get("std", np.full(table.length, np.nan))
@@ -155,9 +156,7 @@ def _converted(survey: Survey, rig: PinRig) -> Survey:
                 along=survey.along * factor(unit),
                 across=survey.across * (1 if rig.shell.radius else factor(unit)),
             )
-    is_a_flaw = (
-        np.isnan(survey.across).all() and bool(unit or not ours) and _LEAST_LEFT < sound * factor(unit) / wall < 1
-    )
+    is_a_flaw = np.isnan(survey.across).all() and _LEAST_LEFT < sound * factor(unit) / wall < 1
     if not (suits(unit) or is_a_flaw):
         raise InputError(
             f"{survey.source}: the readings contradict the layout: sound steel reads about {sound:.3g} {unit or ours}, "

@@ -22,7 +22,7 @@ class Levels:
     def checked(self, wall: float) -> "Levels":
         for name, value in vars(self).items():
             most = wall if name == "min_wall" else float("inf")
-            if value is not None and not (isinstance(value, Real) and 0 < value < most):
+            if value is not None and not (isinstance(value, Real) and 0 < float(value) < most):
                 between = f"lie between 0 and the layout's wall of {wall:g}" if most == wall else "be a positive number"
                 raise InputError(f"--{name.replace('_', '-')} must {between}, not {quoted(value)}")
         return Levels(*(value and float(value) for value in vars(self).values()))
@@ -61,5 +61,6 @@ def alarms(summary: Mapping[str, Any], levels: Levels) -> Iterator[dict[str, str
         ):
             yield alarm(
                 "faster",
-                f"The loss quickened on {change['date']}, from {change['before']:.2g} to {change['after']:.2g}{unit} a year.",
+                f"The loss quickened on {change['date']}, from {change['before']:.2g} to {change['after']:.2g}{unit} a "
+                "year.",
             )

@@ -2,7 +2,7 @@
 
 import contextlib
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,11 +19,12 @@ from ffkv.base.version import __version__
 from ffkv.data.files.pin_readings import read_pin_layout
 from ffkv.results import tables
 from ffkv.results.folder import SUMMARY
+from ffkv.results.result import Result
 from ffkv.runs.threads import one_blas_thread
 from ffkv.studies.monitor import kept
 from ffkv.studies.monitor.alarms import alarm
 from ffkv.studies.monitor.fleet_file import FleetFile
-from ffkv.studies.monitor.follow import Tell, follow
+from ffkv.studies.monitor.follow import Mapped, Tell, follow
 from ffkv.studies.monitor.site import Site, begun, finished, monitor
 from ffkv.studies.sweep.executor import executor
 from ffkv.studies.sweep.task import reason
@@ -120,11 +121,12 @@ class _Task:
             _guarded, partial(follow, job, kept.load(job, self.out) if self.out and not self.force else None)
         )
 
-    def received(self, answer: Any) -> Summary:
-        if self.out is None:
-            return dict(answer[0].summary)
-        with begun(answer[0].job, self.out, self.force, self.figures):
-            return finished(*answer, self.out, self.figures).summary
+    def received(self, answer: tuple[Result, Mapped]) -> Summary:
+        result, mapped = answer
+        if self.out is None or result.job is None:
+            return result.summary
+        with begun(result.job, self.out, self.force, self.figures):
+            return finished(result, mapped, self.out, self.figures).summary
 
     def _limited(self) -> Site:
         least = self.site.levels.min_wall or round(_LEAST * read_pin_layout(self.site.layout).shell.wall, 9)
@@ -140,7 +142,9 @@ def _guarded(work: Callable[[], Any]) -> Any:
         return reason(error)
 
 
-def _remotely(run: Callable[[Mapping[str, Any]], Any], tasks: dict[str, _Task]) -> Iterator[tuple[str, Summary | str]]:
+def _remotely(
+    run: Callable[[Mapping[str, Any]], Any], tasks: dict[str, _Task]
+) -> Generator[tuple[str, Summary | str], None, None]:
     sent = {name: _guarded(task.to_send) for name, task in tasks.items()}
     yield from ((name, why) for name, why in sent.items() if isinstance(why, str))
     with contextlib.closing(run({name: each for name, each in sent.items() if not isinstance(each, str)})) as answers:

@@ -57,7 +57,8 @@ def follow(
                 findings = [
                     Finding(
                         DOUBTFUL,
-                        f"No wall explains the last date, {day_of(days[-1])}, so this is the wall of {day_of(days[-2])}. {why}",
+                        f"No wall explains the last date, {day_of(days[-1])}, so this is the wall of "
+                        f"{day_of(days[-2])}. {why}",
                     )
                 ]
                 history, mapped = earlier, other

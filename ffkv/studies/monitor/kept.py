@@ -52,7 +52,10 @@ def with_the_past(series: PinSeries, folder: Path) -> PinSeries:
         )
     if not (is_kept := ~is_known & (log.times < series.log.times[0])).any():
         return series
-    note = f"The log begins with {counted(is_kept.sum(), 'recording')} from {day_of(log.days[0])} on that only {folder} has. --force starts afresh."
+    note = (
+        f"The log begins with {counted(is_kept.sum(), 'recording')} from {day_of(log.days[0])} on that only {folder} "
+        "has. --force starts afresh."
+    )
     return replace(series, log=Log.joined([log.taken(is_kept), series.log]), notes=(*series.notes, note))
 
 

@@ -87,7 +87,9 @@ def changed(change, rows, random):
         )
         return [*lines[:at], "# " * (change == "commented header") + other, *lines[at:]], True
     elif change == "column":
-        rows = with_column(rows, random.choice(["gain", "", "z2", "T [C]"]), random.normal(size=count).round(3), place)
+        rows = with_column(
+            rows, random.choice(["gain", "", "z2", "p [bar]"]), random.normal(size=count).round(3), place
+        )
     elif change == "groups":
         rows = with_column(rows, random.choice(["scan", "record", ""]), np.arange(count) // at, place)
     elif change == "field above the header":

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ffkv.data.files.pin_readings import read_dated, read_pin_layout
+from ffkv.data.files.pin_logs import read_series
+from ffkv.data.files.pin_readings import read_pin_layout
 from tests.support.pipes import RECORDED
 from tests.support.tables import assert_same, refusal
 
@@ -68,6 +69,6 @@ def test_no_column_that_may_number_the_pins_is_passed_over(layout, tmp_path):
 
 def test_a_dataframe_with_real_dates_is_read_as_its_file_is():
     rig, file = read_pin_layout(RECORDED / "one-pit.toml"), RECORDED / "one-pit.yearly.csv"
-    (first, found), (_, expected) = read_dated(pd.read_csv(file, parse_dates=["date"]), rig), read_dated(file, rig)
-    assert first == date(2020, 6, 1) and list(found) == [date(year, 6, 1) for year in range(2021, 2026)]
-    assert_same(found[date(2025, 6, 1)], expected[date(2025, 6, 1)], 1e-12)
+    found, expected = read_series([pd.read_csv(file, parse_dates=["date"])], rig), read_series([file], rig)
+    assert [*map(date.fromordinal, found.log.days)] == [date(year, 6, 1) for year in range(2020, 2026)]
+    assert_same(found.log, expected.log, 1e-12)

@@ -36,6 +36,14 @@ def test_rough_wastage_is_trusted_and_covered(tmp_path):
     assert (wall["loss"] >= 0).all() and np.allclose(wall["first"] - wall["loss"], wall["thickness"])
 
 
+def test_sharp_bowls_under_drives_between_pins_converge_and_blame_no_pin(tmp_path):
+    centres = (70, -8), (95, 10), (125, -14), (45, 16), (100, -22)
+    bowls = [{"at": at, "depth": 2, "around": 3.5, "along": 3.5, "power": 2} for at in centres]
+    result = ffkv.invert(**files(tmp_path, {"pits": bowls}, drives=6))
+    assert_wall(result, 4, 0.9, "trusted")
+    assert not result.summary["left_out"]["faulty"]
+
+
 def test_a_scar_that_was_there_at_the_baseline_is_seen(tmp_path):
     summary = ffkv.invert(**files(tmp_path, {"first_loss": f"3*{PIT}"})).summary
     assert covers(summary["min_wall"], 3) and summary["min_wall"]["thickness"] < 4.2 and summary["loss"]["depth"] < 0.2

@@ -48,7 +48,7 @@ class Anchor:
 
     @classmethod
     def of(cls, history: History, ends: Ends, fit: Fit, wall_map: WallMap) -> "Anchor":
-        first, since = (Shares(*map(np.float32, each)) for each in (wall_map.first, wall_map.since))  # type: ignore[arg-type]
+        first, since = (Shares(*(own.astype(np.float32) for own in each)) for each in (wall_map.first, wall_map.since))
         wall_map, even = replace(wall_map, first=first, since=since), float(fit.blocks["even"].vector[0])
         return cls(
             history.daily.sheet.times[-1], history.daily.live, ends, wall_map, even, _response(fit, wall_map, even)
@@ -70,16 +70,13 @@ def _response(fit: Fit, wall_map: WallMap, even: float) -> Response:
     term, (s, z), first = fit.point.term(PinTerm), (wall_map.s, wall_map.z), wall_map.first.mean
     setup, grid, shell = term.setup, term.setup.region.grid, term.setup.region.shell
     assert term.loose
+    by_nodes = term.loose.slopes.by_nodes  # at the baseline
     ohms = np.where(term.weights > 0, term.scale / setup.currents.max(axis=0)[setup.drive], np.nan)
     to_s = grid.projections[0] @ interpolation(s, grid.samples[0], shell.period)
     to_z, steepened = grid.projections[1] @ interpolation(z, grid.samples[1], None), Steepened(s, z, -np.log(first))
 
     def effects(fields: list[Floats]) -> Floats:
-        return (
-            (to_s @ np.array(fields) @ to_z.T).reshape(len(fields), -1)
-            @ term.loose.slopes.by_nodes.T
-            * (ohms * term.factors)
-        )  # type: ignore[union-attr]
+        return (to_s @ np.array(fields) @ to_z.T).reshape(len(fields), -1) @ by_nodes.T * (ohms * term.factors)
 
     def felt(share: float) -> Floats:
         losses = (-np.log(np.maximum(first - share * (each - even), _THINNEST)) for each in samples)

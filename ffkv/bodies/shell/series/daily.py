@@ -107,7 +107,8 @@ def daily(series: PinSeries, settings: GaussNewtonSettings) -> Daily:
     is_live, passed_over = _lasts(sheet.shapes), np.sort(np.concatenate(bad))
     if is_live.sum() < limits.FEWEST_READINGS:
         raise InputError(
-            f"only {is_live.sum()} readings were taken from the first date to the last; {limits.FEWEST_READINGS} are needed"
+            f"only {is_live.sum()} readings were taken from the first date to the last; {limits.FEWEST_READINGS} are "
+            "needed"
         )
     findings += _about_dates(log.days, passed_over, np.concatenate(off))
     findings += _about_channels(setup, sheet, is_live)
@@ -132,7 +133,10 @@ def _plausibly_dated(log: Log) -> tuple[Log, list[Finding]]:
         return log, []
     is_odd, interval = days > date.today().toordinal() + 1, _LONE * np.median(np.diff(days))
     is_odd[-1] |= days[-1] - days[-2] > interval
-    early = f"The first date, {day_of(days[0])}, lies far from all the others. If it is mistyped, so is the long-term rate wrong."
+    early = (
+        f"The first date, {day_of(days[0])}, lies far from all the others. If it is mistyped, so is the long-term rate "
+        "wrong."
+    )
     findings = [Finding(DOUBTFUL, early)] * bool(days[1] - days[0] > interval)
     if is_odd.any() and not is_odd[1]:
         findings.append(
@@ -210,12 +214,14 @@ def _about_dates(days: Ints, bad: Ints, off: Ints) -> Iterator[Finding]:
     if days[-1] in bad or days[-1] in off:
         yield Finding(
             DOUBTFUL,
-            f"Readings of the last date, {day_of(days[-1])}, were passed over. If the next ones are alike, the wall may have changed suddenly.",
+            f"Readings of the last date, {day_of(days[-1])}, were passed over. If the next ones are alike, the wall "
+            "may have changed suddenly.",
         )
     if pauses := [f"from {day_of(last)} to {day_of(first)}" for last, first in screening.gaps(np.unique(days))]:
         yield Finding(
             TRUSTED,
-            f"The log has {counted(len(pauses), 'gap')}, over which the loss was taken to go on: {'; '.join(pauses[:_SHOWN])}{'; …' * (len(pauses) > _SHOWN)}.",
+            f"The log has {counted(len(pauses), 'gap')}, over which the loss was taken to go on: "
+            f"{'; '.join(pauses[:_SHOWN])}{'; …' * (len(pauses) > _SHOWN)}.",
         )
 
 
@@ -257,5 +263,6 @@ def _about_a_step(setup: PinSetup, sheet: Sheet, step: Step) -> Finding:
     )
     return Finding(
         TRUSTED,
-        f"The readings {what} take a step on {day_of(sheet.days[step.at])}, as after repairs. It was passed over, and not taken for a loss.",
+        f"The readings {what} take a step on {day_of(sheet.days[step.at])}, as after repairs. It was passed over, and "
+        "not taken for a loss.",
     )

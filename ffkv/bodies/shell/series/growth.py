@@ -83,7 +83,7 @@ class Growth:
         )
 
     def losses(self, at: tuple[int, int], depth: float) -> tuple[Floats, Floats, Floats]:
-        """Each day's loss at a place that has now lost `depth`: as measured, and as fitted; and the gain that the wall makes."""
+        """Each day's measured and fitted loss at a place that has now lost `depth`; and the wall's part of the gain."""
         knots, years, signal = self.trend.knots, self.history.years, self._signal
         local = self._linear @ (self._weights(at) @ self._factors(max(knots, default=0), self.span)[2])
         shares = np.array([self._course.cleaned(knots, local), self._course.fitted(knots, local)])
@@ -159,7 +159,7 @@ class Growth:
 
     @cached_property
     def _linear(self) -> Floats:
-        """The shapes since the start, as they would be if they were linear in the uneven loss, and there were no other."""
+        """The shapes since the start, if they were linear in the uneven loss and there were no other."""
         history, signal = self.history, self._signal
         bends = np.transpose([np.interp(self._stages, STAGES, each) for each in signal.bends.T])
         start = history.shape_course.estimator(history.knots, [0]) @ history.shapes
@@ -210,12 +210,12 @@ class Growth:
         return bool(np.linalg.norm(after - before) > _NOTABLE * max(np.linalg.norm(before), np.linalg.norm(after)))
 
     def _factors(self, start: float, end: float) -> tuple[Floats, Floats, Floats]:
-        """The common factor and each part's own: their mean, a root of their covariance, and the matrix that gives the mean."""
+        """The common factor and each part's: their mean, a root of their covariance, and what gives the mean."""
         knots, effects = self.trend.knots, np.vstack([self._signal.shape, self._signal.parts])
         course = self._course.with_its_scatter(knots, self._linear @ effects[0] / self._size)
         slope = (combination := self._slope(course, knots, start, end)) @ self._linear
         variance, widest = course.variance(combination) + _MODEL_ERROR**2 * slope @ slope, _ANY_RATE / self.span
-        usual = min(np.hypot(np.linalg.norm(self._modes @ slope), np.sqrt(variance)) / self._size, widest)
+        usual = min(float(np.hypot(np.linalg.norm(self._modes @ slope), np.sqrt(variance))) / self._size, widest)
         own = Prior.plain(np.zeros(len(effects) - 1), _UNEVEN * usual).scaled_by(
             Hyper("level", 0, -2, spread=3, least=-10, most=4)
         )

@@ -1,4 +1,4 @@
-"""A log's readings as straight stretches in time, before any wall is known. That gives them at both ends, with little noise."""
+"""A log's readings as straight stretches in time, before any wall is known. That gives its ends with little noise."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -43,7 +43,7 @@ class Outlook:
             | {"before": before["per_year"], "after": after["per_year"]}
             for knot, (before, after) in zip(growth.trend.knots, pairwise(worst), strict=True)
         ]
-        rate = worst[-1] | {
+        rate: dict[str, Any] = worst[-1] | {
             "since": self._day(max(growth.trend.knots, default=0)),
             "even": self._wall * self._stretches[-1].even,
         }
@@ -60,7 +60,7 @@ class Outlook:
         return summary | {"temperature_coefficient": growth.history.coefficient(growth.trend.knots)}
 
     def tables(self, verdict: str) -> dict[str, pd.DataFrame]:
-        maps = {}
+        maps = dict[str, Floats]()
         for name, rates in (("rate", self._stretches[-1]), ("long_term_rate", self._long_term)):
             low, high = self._band(rates)
             maps |= {name: rates.maps.mean, f"{name}_low": low, f"{name}_high": high}
@@ -98,7 +98,8 @@ class Outlook:
         rate, (low, high) = wall_map.peak(mean, typical), np.quantile(samples.max(axis=(1, 2)), _TAILS)
         within, apart = (each[around, along] for each in self._hidden(rates))
         less = wall_map.overshoot(wall_map.loss[around, along]) * rates.factors[around, along]
-        low, high = max(min(low, rate - less, 2 * rate - high), 0), rate + np.hypot(max(high - rate, within, 0), apart)
+        is_sure = np.quantile(samples[:, around, along], _TAILS[0]) > 0  # the greatest of many noisy rates is never 0
+        low, high = is_sure * max(min(low, rate - less), 0), rate + np.hypot(max(high - rate, within, 0), apart)
         figures = {"per_year": self._wall * rate, "low": self._wall * low, "high": self._wall * high}
         return figures | place_at(self.series.rig, wall_map, (int(around), int(along)))
 
@@ -158,9 +159,9 @@ class Outlook:
         found: dict[str, Any] = {"wall": least * self._wall}
         if now["thickness"] <= least:
             thickness, after = self._thinnest["thickness"], max(int(np.argmax(self._thinnest["thickness"] <= least)), 1)
-            likely = self._day(np.interp(least, thickness[[after, after - 1]], years[[after, after - 1]]))
+            passed = self._day(np.interp(least, thickness[[after, after - 1]], years[[after, after - 1]]))
             surely_above = years[max(int(np.argmax(self._thinnest["low"] <= least)) - 1, 0)]
-            return found | {"likely": likely, "earliest": min(likely, self._day(surely_above))}
+            return found | {"likely": passed, "earliest": min(passed, self._day(surely_above))}
         sharper = (wall_map.thickness.min() - now["thickness"]) * wall_map.loss / max(wall_map.loss.max(), 1e-9)
         faster = self._worst(rates)["per_year"] / self._wall / max(rates.maps.mean.max(), 1e-12)
         likely = _soonest(wall_map.thickness - sharper - least, faster * rates.maps.mean) if is_losing else np.inf
@@ -206,7 +207,8 @@ def bare_dates(series: PinSeries, verdict: str) -> pd.DataFrame:
 
 def notes(rate: dict[str, Any]) -> Iterator[str]:
     for change in rate["changes"][-1:]:
-        yield f"The loss has {'quickened' if change['kind'] == 'faster' else 'slowed'}, so its rate is that since {change['date']}."
+        how = "quickened" if change["kind"] == "faster" else "slowed"
+        yield f"The loss has {how}, so its rate is that since {change['date']}."
 
 
 def _times(maps: Shares, factor: float) -> Shares:

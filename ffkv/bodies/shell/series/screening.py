@@ -1,6 +1,6 @@
 """Finds what is wrong with a log from its course in time alone: bad recordings, dead channels, steps and gaps.
 
-Readings are in units of a usual one. The last column is the logarithm of a recording's gain, which all its readings share.
+Readings are in units of a usual one. The last column is the logarithm of the gain that they all share.
 """
 
 from collections.abc import Iterator
@@ -38,7 +38,7 @@ def stuck(values: Floats) -> Bools:
     return found
 
 
-def noise_of(values: Floats, weights: Floats) -> Floats:
+def noise_of(values: Floats, weights: Ints) -> Floats:
     """Each column's deviation at unit weight, from its bends, so that a trend does not count."""
     bends = np.diff(values, 2, axis=0) / np.sqrt(1 / weights[:-2] + 4 / weights[1:-1] + 1 / weights[2:])[:, None]
     return pd.DataFrame(np.abs(bends)).median().to_numpy() / 0.6745
@@ -61,7 +61,7 @@ def steps(
 ) -> tuple[list[Step], Bools]:
     """The lasting jumps that are no loss of wall, and the values of channels that a jump has killed.
 
-    `signs` are those of the readings along the current, and 0 for the others. `probes` has the pins of each drive apart.
+    `signs` are those of the readings along the current, and otherwise 0. `probes` has each drive's pins apart.
     """
     found, values, offsets = list[Step](), values.copy(), np.zeros(values.shape)
     for at, jump, is_moved in _jumps(years, values, deviations):
