@@ -10,6 +10,7 @@ from tests.benchmarks import (
     holes,
     instruments,
     invert_speed,
+    logs,
     paper_speed,
     partial,
     pipes,
@@ -34,6 +35,8 @@ PARTS = {
     "pipes": pipes.main,
     "pipework": pipework.main,
     "pipe-speed": pipes.speed,
+    "logs": logs.main,
+    "log-speed": logs.speed,
     "textbook": textbook.main,
     "partial": partial.main,
 }

@@ -155,7 +155,10 @@ class WallMap:
         )
         ends = 1 - np.quantile(np.take_along_axis(samples, at, axis=1), _TAILS[::-1])
         ends[1] = max(ends[1], 1 - depth + self.overshoot(depth))
-        least, most = self._widened(1 - float(depth), ends, self.hidden.depth(0.0)[self.thinnest])
+        hidden = self.hidden.depth(0.0)
+        least, most = self._widened(
+            1 - float(depth), ends, max(hidden[self.thinnest], np.max(lost.mean + hidden) - depth)
+        )
         return {"depth": float(depth), "low": max(1 - float(most), 0.0), "high": 1 - float(least)}
 
     def profile(self, deepest: float) -> Floats:

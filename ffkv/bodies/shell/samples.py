@@ -95,7 +95,7 @@ def gaussian(fit: Fit, s: Floats, z: Floats, seed: int) -> Shares:
 
 def _natural(fit: Fit, s: Floats, z: Floats, seed: int) -> Shares:
     problem, random = _Linearised(fit), np.random.default_rng(seed)
-    grid, prior = problem.grid, Corrosion(_wall(fit).region, float(problem.loss.max()))
+    grid, prior = problem.grid, Corrosion(_wall(fit).region, float(problem.loss.max()), fit.hyper["roughness.level"])
     around, along = (
         (a @ b).astype(np.float32) for a, b in zip(grid.projections, prior.onto(*grid.samples), strict=True)
     )

@@ -100,6 +100,7 @@ class Outlook:
         less = wall_map.overshoot(wall_map.loss[around, along]) * rates.factors[around, along]
         is_sure = np.quantile(samples[:, around, along], _TAILS[0]) > 0  # the greatest of many noisy rates is never 0
         low, high = is_sure * max(min(low, rate - less), 0), rate + np.hypot(max(high - rate, within, 0), apart)
+        high = max(high, self._band(rates)[1].max())
         figures = {"per_year": self._wall * rate, "low": self._wall * low, "high": self._wall * high}
         return figures | place_at(self.series.rig, wall_map, (int(around), int(along)))
 

@@ -29,7 +29,8 @@ _SETTINGS = {
     "broad": (np.log(0.75), 0.5),
     "groove": (np.log(0.1), 1.0),
 }
-_FLOOR = 0.7, 2.2  # times a smooth fit's deepest point: from a floor of the usual relief, to bowls that it blurs
+_FLOOR = 0.7  # of a smooth fit's deepest point, on a floor of the usual relief
+_LEVELS, _BLURRED = (0.5, 1.5), (1.5, 2.2)  # its roughness, from wastage's to bowls'; and how much deeper those may be
 _ROUGHLY = 1.0  # the variance with which a start follows the fit at each point of the lattice
 _AT_A_WELD = np.log(1.5), 0.5
 
@@ -42,8 +43,8 @@ class Drawn(NamedTuple):
 class Corrosion:
     """Its unknowns are standard normal. Its lattice is fine under the pins, and the mesh's own beyond them."""
 
-    def __init__(self, region: Region, deepest: float) -> None:
-        """`deepest` is a smooth fit's loss. The usual depth follows it, or a pit's width would have to."""
+    def __init__(self, region: Region, deepest: float, roughness: float) -> None:
+        """Those are a smooth fit's loss and its level. The usual depth follows them, or a pit's width would have to."""
         self._region, shell, pitch = region, region.shell, region.patch.pitch
         self.s, self.z = s, z = _lattice(region)
 
@@ -56,7 +57,8 @@ class Corrosion:
         broad += [(broad[0][0], bell(z[:, None] - weld.z, weld.cap_width / 3)) for weld in shell.welds]
         self._factors = [(a.astype(np.float32), b.astype(np.float32)) for a, b in (*fine, *broad)]
         self._means, self._spreads = np.array([*_SETTINGS.values(), *[_AT_A_WELD] * len(shell.welds)], np.float32).T
-        self._means[1] = np.clip(self._means[1], *np.log(np.multiply(_FLOOR, max(deepest, _NEGLIGIBLE))))
+        depths = np.log(max(deepest, _NEGLIGIBLE) * np.array([_FLOOR, np.interp(roughness, _LEVELS, _BLURRED)]))
+        self._means[1] = np.clip(self._means[1], *depths)
         self._ends = np.cumsum([len(self._means), *(a.shape[1] * b.shape[1] for a, b in self._factors)])
 
     @property
