@@ -48,7 +48,7 @@ class Log:
 @storable("PinSeries")
 @dataclass(frozen=True, eq=False)
 class PinSeries(PinData):
-    """Its `recording` names the log's readings, and has their usual currents."""
+    """Its `recording` names the log's readings, at their usual currents. With a `baseline`, the two are its ends."""
 
     log: Log = field(kw_only=True)
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ffkv.base.output import hold, is_unfinished, replacing, reserve, write_atomically
+from ffkv.data.pin_series import PinSeries
 from ffkv.freefem.patience import retrying
 from ffkv.methods.base import Method, Row, Scorer
 from ffkv.methods.paper.method import PaperMethod
@@ -77,7 +78,11 @@ def resume(
 
 def is_of_a_series(folder: Path) -> bool:
     """Whether the unfinished run is `monitor`'s."""
-    return isinstance(order := Checkpoint(folder).order(), Job) and "levels" in order.source
+    return (
+        isinstance(order := Checkpoint(folder).order(), Job)
+        and isinstance(order.data, PinSeries)
+        and not order.data.baseline
+    )
 
 
 def _complete(

@@ -127,6 +127,9 @@ def test_a_series_that_was_killed_is_resumed(pit, tmp_path):
     summary = ffkv.resume(tmp_path).summary
     assert_rate(summary, STEADY, 300)
     assert day(summary["reaches"]["likely"]) == pytest.approx(122, abs=20) and summary["alarms"][0]["kind"] == "wall"
+    assert ffkv.invert(tmp_path).summary["min_wall"]["thickness"] == pytest.approx(
+        summary["min_wall"]["thickness"], abs=0.1
+    )
     assert not (tmp_path / "report.html").exists() and ffkv.resume(tmp_path).summary == summary
 
 

@@ -10,13 +10,13 @@ from ffkv.base.errors import InputError
 from ffkv.base.text import counted, listed, quoted
 from ffkv.base.toml import read_toml
 from ffkv.data.electrodes import Recording
-from ffkv.data.files import reading_tables, scans, unified
+from ffkv.data.files import conditions, reading_tables, scans, unified
 from ffkv.data.files.dating import Dating, has_dates
 from ffkv.data.files.layouts import layout_of
 from ffkv.data.files.pin_readings import is_pin_layout, read_pin_layout
 from ffkv.data.files.pin_table import Hints, PinTable, opened
 from ffkv.data.pin_layout import has_a_shell
-from ffkv.data.pins import PinRig
+from ffkv.data.pins import NO_LOGGER, PinRig
 
 _A_LOG = "a logger's table, with a row for each scan"
 _SHOWN, _LOOKED_AT = 12, 200  # dates or drives; and the days of a long series
@@ -53,7 +53,16 @@ def of_readings(path: Path, layout: str | None, hints: Hints) -> dict[str, str] 
     read = np.flatnonzero(np.any([each.probes.any(axis=1) for each in recordings], axis=0)) + 1
     drives = list(dict.fromkeys(drive for each in recordings for drive in _drives(each)))
     is_placed = rig is not None or not table.is_a_log
-    notes = [*(rig.notes if rig else ()), *table.dating.doubts(days), *table.dating.outliers(days), *table.notes()]
+    warmth, told = (
+        conditions.temperatures(table.table, rig.logger if rig else NO_LOGGER) if is_dated else (np.empty(0), [])
+    )
+    notes = [
+        *told,
+        *(rig.notes if rig else ()),
+        *table.dating.doubts(days),
+        *table.dating.outliers(days),
+        *table.notes(),
+    ]
     lines = {
         "Form": _A_LOG if table.is_a_log else "a table",
         **(_of_a_rig(rig) if rig else {}),
@@ -62,6 +71,8 @@ def of_readings(path: Path, layout: str | None, hints: Hints) -> dict[str, str] 
         "Dates": _dates(days),
         "Readings": f"{fewest} to " * bool(fewest < most) + f"{most} a recording",
     }
+    if np.isfinite(warmth).any():
+        lines["Temperature"] = f"{np.nanmin(warmth):.1f} to {np.nanmax(warmth):.1f} °C"
     return lines | ({"Note": " ".join(notes)} if notes else {})
 
 

@@ -31,6 +31,7 @@ from ffkv.studies.monitor.alarms import Levels, alarms
 
 Tell = Callable[[int, int, str], None]
 _STEPS = 3
+_ENDS = "recording", "baseline", "noise"
 
 
 class Mapped(NamedTuple):
@@ -159,6 +160,8 @@ def _result(job: Job, series: PinSeries, history: History, mapped: Mapped, findi
         summary["assumptions"] = [*summary["assumptions"], "Each place goes on losing wall at its present rate."]
         warnings += outcome.notes(summary["rate"])
         result = replace(result, boundary=outlook.claims.boundary())
+    ends = _of_the_ends(job, history, history.ends(job.settings.gauss_newton.conductivity_tolerance)).data
+    job = replace(job, data=replace(series, **{key: getattr(ends, key) for key in _ENDS}))  # for `invert` to repeat
     summary |= {"warnings": list(dict.fromkeys(warnings)), "tables": list(tables)}
     return replace(
         result, summary=plain(summary | {"alarms": list(alarms(summary, levels))}), tables=tables, job=job, folder=None

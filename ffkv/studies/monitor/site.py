@@ -27,7 +27,7 @@ from ffkv.runs.sources import file_name
 from ffkv.runs.threads import one_blas_thread
 from ffkv.studies.monitor import kept
 from ffkv.studies.monitor.alarms import Levels
-from ffkv.studies.monitor.follow import Mapped, Tell, follow
+from ffkv.studies.monitor.follow import Mapped, Tell, follow, series_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def begun(job: Job, out: Path, force: bool, figures: bool) -> Iterator[Checkpoin
         try:
             if not figures:
                 checkpoint.forgo_figures()
-            write_atomically(*checkpoint.order_file(job))
+            write_atomically(*checkpoint.order_file(replace(job, data=replace(series_of(job), baseline=None))))
             with writing(out):
                 (out / kept.MAPS).mkdir(exist_ok=True)
             yield checkpoint
