@@ -38,7 +38,9 @@ def monitor(
     no_figures: o.NoFigures = False,
 ) -> int:
     """Follow a pipe's wall over time, or a fleet's: how fast it corrodes, and how long it will last."""
-    with resumable(file.name, out) as meter:
+    from ffkv.runs.drawing import prepared
+
+    with prepared(electrodes is not None and not no_figures), resumable(file.name, out) as meter:
         result = ffkv.monitor(
             [file, *more],
             electrodes=electrodes,

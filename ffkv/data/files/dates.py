@@ -42,6 +42,7 @@ _SIMPLER = [
 _NAMED_MONTH = re.compile(r"(\d\d?)[\s./-]*([a-z]{3,9})[\s./-]*(\d\d)(?![\d:])", re.IGNORECASE)
 _THREE_NUMBERS = re.compile(r"(?<![\d:])(\d{1,4})([\s,./-]+)(\d{1,2})[\s,./-]+(\d{1,4})(?![\d:])\.?")
 _TIME = re.compile(r"\d{1,2}:\d\d\D*(\d\d:?(\d\d)?)?")
+_ISO = re.compile(r"(19|20)\d\d-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 _ZONE = re.compile(r":\d\d(?:[.,]\d+)? ?(?:Z|UTC|GMT|(?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?)$")
 _SERIAL, _SERIALS = re.compile(r"(\d{5})(?:[.,](\d+))?"), (18_000, 80_000)  # a spreadsheet's days, from 1949 to 2119
 _UNIX = re.compile(r"(1\d{9})(?:\d{3}|[.,]\d+)?")  # seconds or milliseconds
@@ -98,6 +99,9 @@ class Calendar:
 
     def readings(self, text: str) -> dict[str, datetime]:
         """What a text means in each order of day, month and year that fits it."""
+        if not self.form and _ISO.fullmatch(text):  # as a logger has a hundred thousand of
+            with contextlib.suppress(ValueError):
+                return dict.fromkeys(_ORDERS, datetime.fromisoformat(text[:16]))
         if "%" in self.form:
             with contextlib.suppress(ValueError, re.error):
                 return dict.fromkeys(_ORDERS, datetime.strptime(text, self.form).replace(tzinfo=None))

@@ -1,7 +1,9 @@
 """Numbers as people write them: with either decimal mark, grouped digits or a typographic minus."""
 
+import contextlib
 import math
 import re
+from collections.abc import Sequence
 
 Cell = str | float  # a float where a workbook or a DataFrame holds a real number
 
@@ -37,6 +39,17 @@ class Notation:
             mark = _decimal_mark(text)
             self._decimal.add(mark)
             self._grouping |= {other for other in ".," if other != mark and other in text}
+
+    @property
+    def is_usual(self) -> bool:
+        """Whether the point is the only decimal mark so far."""
+        return self._decimal == {"."}
+
+    def usual(self, cells: Sequence[Cell]) -> list[float] | None:
+        """The numbers of a row that can be read at once, and need no observing. They hold while `is_usual` does."""
+        with contextlib.suppress(ValueError, TypeError):
+            return [*map(float, cells)] if self.is_usual and "_" not in "".join(cells) else None  # type: ignore[arg-type]
+        return None
 
     def read(self, cell: Cell) -> float:
         """NaN for a missing value."""

@@ -1,6 +1,8 @@
 """Reads text files, workbooks and DataFrames as named columns of numbers."""
 
+import array
 import itertools
+import math
 import numbers
 import os
 import re
@@ -111,6 +113,7 @@ class Table:
         may_end_early &= names[positions.index(max(positions))] in optional
         self._data = lambda: self._rows.data(positions, may_end_early, has_sections)
         self._used.update(positions)
+        at_once = array.array("d")
         too_long = InputError(f"{self.source}: the table has too many rows; the limit is {most_rows:,}")
         if self._grid.length > most_rows + HEADER_SEARCH:
             raise too_long
@@ -118,13 +121,17 @@ class Table:
             if len(self._row_numbers) == most_rows:
                 raise too_long
             self._row_numbers.append(number)
-            for cell in cells:
-                notation.observe(cell)
+            if (row := notation.usual(cells)) is None:
+                for cell in cells:
+                    notation.observe(cell)
+            at_once.extend(row or [math.inf] * len(names))
         if not self._row_numbers:
             why = "".join(f". {note.removesuffix('.')}" for note in self._rows.notes())
             raise InputError(f"{self.source}: the table is empty: there are no rows of numbers under the header{why}")
-        values, gaps_allowed = np.empty((len(self._row_numbers), len(names))), np.isin(names, optional)
-        for index, (number, cells) in enumerate(self._cells(positions)):
+        values, gaps_allowed = np.frombuffer(at_once).reshape(-1, len(names)), np.isin(names, optional)
+        is_left = ~(np.abs(values) <= limits.MAGNITUDE).all(axis=1) | (not notation.is_usual)
+        rows = itertools.islice(enumerate(self._cells(positions)), np.flatnonzero(is_left).max(initial=-1) + 1)
+        for index, (number, cells) in itertools.compress(rows, np.ravel(is_left)):
             try:
                 values[index] = [notation.read(cell) for cell in cells]
                 if ((np.abs(values[index]) <= limits.MAGNITUDE) | (gaps_allowed & np.isnan(values[index]))).all():

@@ -51,7 +51,7 @@ class Outlook:
         summary["reaches"] = least and self._reaches(least / self._wall, rate["low"] > 0)
         if strength := summary["strength"]:
             strength["safe_until"] = strength["pressure"] and self._date(self._safe_for(strength["pressure"]))
-        lives = [(summary["reaches"] or {}).get("earliest"), (strength or {}).get("safe_until")]
+        lives = [(summary["reaches"] or {}).get("likely"), (strength or {}).get("safe_until")]
         ends = (np.datetime64(day) - np.datetime64(self._day(growth.span)) for day in lives if day)
         summary["remaining_life"] = min((max(each.astype(int) / YEAR, 0.0) for each in ends), default=None)
         summary["even_loss"] = self._wall * (
