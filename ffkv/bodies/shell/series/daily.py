@@ -38,7 +38,7 @@ class Sheet:
     counts: Ints  # of recordings
     shapes: Floats  # (row, reading), in units of a usual reading
     gains: Floats
-    rests: Floats  # the gains, less what the conditions would do to usual steel
+    rests: Floats  # the gains, less what the conditions roughly do
     conditions: Floats  # (row, 3): the warming since the start, its square, and the log of the reference; or zeros
 
     @property
@@ -137,7 +137,7 @@ def _plausibly_dated(log: Log) -> tuple[Log, list[Finding]]:
         f"The first date, {day_of(days[0])}, lies far from all the others. If it is mistyped, so is the long-term rate "
         "wrong."
     )
-    findings = [Finding(DOUBTFUL, early)] * bool(days[1] - days[0] > interval)
+    findings = [Finding(TRUSTED, early)] * bool(days[1] - days[0] > interval)
     if is_odd.any() and not is_odd[1]:
         findings.append(
             Finding(
@@ -167,11 +167,21 @@ def _sheet(log: Log, readings: Floats, usual: Floats, findings: list[Finding]) -
         if not is_usable and (len(known) or (name == "temperature" and is_stuck.any())):
             findings.append(Finding(TRUSTED, f"The {name} is missing or stuck for too long, so it was not used."))
     warming, reference = conditions
-    expected = reference if reference.any() else np.log1p(np.maximum(PER_DEGREE * warming, -0.9))
+    expected = reference if reference.any() else np.log1p(np.maximum(_coefficient(warming, gains) * warming, -0.9))
     rests, table = gains - expected + 0 * warming, np.column_stack([warming, warming**2, reference])
     return Sheet(
         log.days, log.times, np.ones(len(gains), dtype=int), readings / np.exp(gains)[:, None], gains, rests, table
     )
+
+
+def _coefficient(warming: Floats, gains: Floats) -> float:
+    """A first one, which no fault can bend. With it, a shutdown's chill does not pass for a step."""
+    lag = len(gains) // ENOUGH + 1
+    rises, warmings = (
+        each[lag:] - each[:-lag] for each in (np.exp(gains - gains[np.isfinite(gains).argmax()]), warming)
+    )
+    is_telling = np.isfinite(rises) & (np.abs(warmings) * PER_DEGREE > _SWING)
+    return float(np.median(rises[is_telling] / warmings[is_telling])) if is_telling.sum() >= 2 * ENOUGH else PER_DEGREE
 
 
 def _noise(setup: PinSetup, sheet: Sheet) -> Floats:

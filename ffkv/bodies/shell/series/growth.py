@@ -65,9 +65,8 @@ class Growth:
         modes = self._modes - np.outer(self._modes @ along, along)
         others = history.patterns(self._course.cleaned(history.knots, self._linear) @ modes.T, 2) @ modes
         series = [(self._course, self._linear @ each) for each in (along, *others)]
-        return history.trend(series + [(self._gain_course, self._evens)] * history.has_a_thermometer).chosen(
-            self._matters
-        )
+        series += [(self._gain_course, self._evens)] * history.has_a_thermometer
+        return history.trend(series).chosen(self._matters)
 
     def rates(self, start: float, end: float) -> Rates:
         """Between two times, in years."""

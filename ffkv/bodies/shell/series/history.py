@@ -18,9 +18,7 @@ _PATTERNS = 3  # of the readings, that may each have a course of their own
 _CHANGE = 10  # a plausible change of slope, in mean slopes
 _STEP = 0.1  # of a reading
 _UNEVEN = 0.05  # the share of a change of temperature that may differ from pair to pair
-_CONDITIONS = np.array(
-    [PER_DEGREE / 2, PER_DEGREE**2 / 2, 0.1]
-)  # how far their effects may be off those on usual steel
+_CONDITIONS = np.array([PER_DEGREE / 2, PER_DEGREE**2 / 2, 0.1])  # how far their effects may be off that
 _SEASONS = 0.05  # of the gain
 _STEADY = 1e-4  # of a reading: no channel keeps its gain better over the years
 DRIFT = 0.002  # of the gain: what a thermometer and an ammeter may drift over the years
@@ -75,7 +73,7 @@ class History:
 
     @property
     def gains(self) -> Floats:
-        """Their logarithms, less what the conditions would do to usual steel."""
+        """Their logarithms, less what the conditions roughly do."""
         return self._parts[1]
 
     @cached_property
@@ -91,8 +89,9 @@ class History:
 
     def gain_course(self, values: Floats) -> Course:
         sheet = self.daily.sheet
-        seasons = [_SEASONS * wave(2 * np.pi * self.years) for wave in (np.cos, np.sin)]
-        parts = [*(np.nan_to_num(sheet.conditions) * _CONDITIONS).T] if self.has_a_thermometer else seasons
+        size = DRIFT if self.has_a_thermometer else _SEASONS  # a thermometer lags, and feels the weather
+        seasons = [size * wave(2 * np.pi * self.years) for wave in (np.cos, np.sin)]
+        parts = [*(np.nan_to_num(sheet.conditions) * _CONDITIONS).T, *seasons]
         weights = ~np.isnan(sheet.rests) * sheet.counts / self.daily.noise[-1] ** 2
         return self._course(values, weights, np.column_stack([*parts, *self._steps(np.s_[-1:])]))
 
@@ -118,19 +117,21 @@ class History:
             values.append(means @ own)
         return Trend(tuple(courses), np.array(values))
 
-    def patterns(self, shapes: Floats, count: int = _PATTERNS) -> Floats:
-        """The strongest ones, as orthonormal rows."""
+    def patterns(self, shapes: Floats, count: int) -> Floats:
+        """The strongest ones, as orthogonal rows. Each is shortened, so that its noise is 1 though it was chosen."""
         centred = np.sqrt(self.daily.sheet.counts)[:, None] * (shapes - shapes.mean(axis=0))
-        if centred.shape[0] < centred.shape[1]:
-            return np.linalg.svd(centred, full_matrices=False)[2][:count]
-        return np.linalg.eigh(centred.T @ centred)[1][:, : -count - 1 : -1].T
+        edge = 1 + np.sqrt(centred.shape[1] / len(centred))  # Marchenko and Pastur's
+        if len(centred) < centred.shape[1]:
+            return np.linalg.svd(centred, full_matrices=False)[2][:count] / edge
+        return np.linalg.eigh(centred.T @ centred)[1][:, : -count - 1 : -1].T / edge
 
     @cached_property
     def knots(self) -> Knots:
         """A wall's nonlinearity makes some, so they are no changes of its rate."""
-        patterns = self.patterns(self.shape_course.cleaned((), self.shapes))
+        patterns = self.patterns(self.shape_course.cleaned((), self.shapes), _PATTERNS)
         series = [(self.shape_course, self.shapes @ each) for each in patterns]
-        return self.trend(series + [(self.gain_course(self.gains), self.gains)] * self.has_a_thermometer).chosen().knots
+        series += [(self.gain_course(self.gains), self.gains)] * self.has_a_thermometer
+        return self.trend(series).chosen().knots
 
     def ends(self, tolerance: float) -> Ends:
         """`tolerance` is the user's, for what the log cannot tell."""
@@ -159,12 +160,15 @@ class History:
 
     def coefficient(self, knots: Knots) -> float | None:
         """The rise of the steel's resistance for each degree."""
-        conditions = np.nan_to_num(self.daily.sheet.conditions)
-        if not conditions[:, 0].any() or conditions[:, 2].any():
+        sheet = self.daily.sheet
+        warming, _, reference = np.nan_to_num(sheet.conditions).T
+        if not warming.any() or reference.any():
             return None
-        return float(
-            PER_DEGREE + _CONDITIONS[0] * self.gain_course(self.gains).solver(knots)[2 + len(knots)] @ self.gains
-        )
+        course, is_known = self.gain_course(self.gains), np.isfinite(sheet.rests)
+        parts = (course.solver(knots) @ self.gains)[2 + len(knots) :][: len(_CONDITIONS)]
+        rises = np.exp(sheet.gains - sheet.rests + course.nuisance[:, : len(parts)] @ parts)[is_known]
+        warming = warming[is_known] - warming[is_known].mean()
+        return float(warming @ rises / (warming @ warming)) if warming.any() else None
 
     def _steps(self, channels: slice) -> list[Floats]:
         return [

@@ -31,6 +31,7 @@ _SETTINGS = {
 }
 _FLOOR = 0.7  # of a smooth fit's deepest point, on a floor of the usual relief
 _LEVELS, _BLURRED = (0.5, 1.5), (1.5, 2.2)  # its roughness, from wastage's to bowls'; and how much deeper those may be
+_SHALLOWEST = 0.002
 _ROUGHLY = 1.0  # the variance with which a start follows the fit at each point of the lattice
 _AT_A_WELD = np.log(1.5), 0.5
 
@@ -57,7 +58,7 @@ class Corrosion:
         broad += [(broad[0][0], bell(z[:, None] - weld.z, weld.cap_width / 3)) for weld in shell.welds]
         self._factors = [(a.astype(np.float32), b.astype(np.float32)) for a, b in (*fine, *broad)]
         self._means, self._spreads = np.array([*_SETTINGS.values(), *[_AT_A_WELD] * len(shell.welds)], np.float32).T
-        depths = np.log(max(deepest, _NEGLIGIBLE) * np.array([_FLOOR, np.interp(roughness, _LEVELS, _BLURRED)]))
+        depths = np.log(max(deepest, _SHALLOWEST) * np.array([_FLOOR, np.interp(roughness, _LEVELS, _BLURRED)]))
         self._means[1] = np.clip(self._means[1], *depths)
         self._ends = np.cumsum([len(self._means), *(a.shape[1] * b.shape[1] for a, b in self._factors)])
 
