@@ -9,7 +9,7 @@ import pandas as pd
 import ffkv
 from tests.support import pipes, pipework
 
-FIRST_SEED = 100  # the priors were chosen on seeds below it
+FIRST_SEED = 200  # the priors were chosen on seeds below it
 # Each row's families, the seeds of each, its drives between pins, and whether it has ultrasonic spots.
 ROWS = {
     "natural, from a feed": (pipework.NATURAL, 8, 0, False),

@@ -111,9 +111,10 @@ class WallMap:
 
     @cached_property
     def band(self) -> tuple[Floats, Floats]:
-        return self._widened(
-            self.thickness, np.quantile(self.walls, _TAILS, axis=0), self.hidden.depth(self.since.mean)
-        )
+        ends = np.quantile(self.walls, _TAILS, axis=0)
+        ends[0] = np.minimum(ends[0], self.thickness - self.hidden.in_the_rough)  # the samples have such bowls too
+        others = replace(self.hidden, in_the_rough=0 * ends[0])
+        return self._widened(self.thickness, ends, others.depth(self.since.mean))
 
     @cached_property
     def std(self) -> Floats:
@@ -164,13 +165,18 @@ class WallMap:
     def profile(self, deepest: float) -> Floats:
         """The greatest loss at each z, sharpened as a peak is; but more, since all the hollows along it count."""
         smooth, sharp = 1 - self.thickness.min(axis=0), 1 - self._typical.min(axis=1).mean(axis=0)
-        profile = np.maximum(smooth + max(self._sharpening(-self.thickness), _ALL_ALONG) * (sharp - smooth), 0)
+        profile = np.maximum(smooth + max(self.unresolved, _ALL_ALONG) * (sharp - smooth), 0)
         profile[self.thinnest[1]] = deepest
         return np.minimum(profile, deepest)
 
     def overshoot(self, depth: float) -> float:
         """By how much the greatest loss may be less than this."""
         return _OVERSHOOT * depth * max(depth, _SHALLOW) * self.is_rough
+
+    @property
+    def unresolved(self) -> float:
+        """How far the thinnest place is a peak that the pins cannot resolve: about 1 for a lone bowl."""
+        return self._sharpening(-self.thickness) * self.is_rough
 
     @property
     def is_rough(self) -> bool:

@@ -17,7 +17,7 @@ from ffkv.inverse.prior import Prior
 
 GROOVE, SMALL_PIT, USUAL_PIT = (2.2, np.inf), (1, 1), (2.2, 2.2)  # deviations, in those of the smallest pit
 _LONG_GROOVE, _OLD_PIT = 0.5, 0.06  # of the wall: the deviations of their plausible depths
-_BOWL = 1.45  # the share of the wall that a bowl takes, over the cube root of the depth of a smallest pit of its volume
+_BOWL = 1.5  # the share of the wall that a bowl takes, over the cube root of the depth of a smallest pit of its volume
 _PITTED = 0.5  # the roughness's level from which the pins cannot tell it from bowls
 _OVER_ITS_BED = 4.2  # the most that a bowl takes, over the mean loss within about a pitch
 _ALLOWED = 4.0  # in χ²: two deviations

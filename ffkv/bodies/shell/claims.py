@@ -17,7 +17,7 @@ from ffkv.geometry.space.shell import Shell
 from ffkv.inverse.quantities import Interval
 
 _LEAST_PIT, _BESIDE_A_DEEP_ONE = 0.02, 0.1  # of the wall, and of the deepest: a shallower hollow is not listed
-_UNRESOLVED = 0.35  # of what a rough loss takes off the failure pressure: how much more its finest hollows may take
+_UNRESOLVED = 0.4  # of what a loss of bowls takes off the failure pressure: how much more its finest hollows may take
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Claims:
         thinner = np.array([hidden.groove, hidden.as_heat, wall_map.even[0] * wall_map.thickness])
         others = assessment.pressures(1 - (wall_map.thickness - thinner).min(axis=1), runs_on=True)
         (smooth,) = assessment.pressures(1 - wall_map.thickness.min(axis=0)[None])
-        unresolved = _UNRESOLVED * (assessment.sound - pressure) * wall_map.is_rough
+        unresolved = _UNRESOLVED * (assessment.sound - pressure) * wall_map.unresolved
         # A groove and an even loss are two accounts of the same readings.
         groove, heat, even = np.maximum(smooth - others, 0)
         below = np.linalg.norm([max(pressure - lowest, 0), max(groove, even), heat, unresolved])

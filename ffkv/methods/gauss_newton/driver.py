@@ -17,7 +17,7 @@ from ffkv.inverse.verdict import UNEXPLAINED, verdict
 _STEPS = 25  # that a sound fit never needs. The coarse stage then ends; later the prior is held for as many more
 _COARSE_TOLERANCE = 6  # times the settings', since that stage only prepares the fine one
 _USUAL_UNKNOWNS = 30  # that the data determine; with more, the same χ² is a smaller change of each
-_MOST_MOVES, _MOST_REFINEMENTS = 32, 6  # in a run, and in a row
+_MOST_MOVES, _MOST_REFINEMENTS = 32, 9  # in a run, and in a row
 
 _log = logging.getLogger("ffkv")
 
