@@ -101,6 +101,7 @@ def test_a_slowdown_is_found_through_the_faults_of_a_log(pit):
         "step on 2022-12-17",
     ):
         assert says(result, words), words
+    assert result.summary["rate"]["high"] > 0.02 * 6 / 1.3  # the step may have been an even loss
     assert result.tables["dates"].set_index("date")["verdict"]["2022-04-11"] == "passed over"
 
 

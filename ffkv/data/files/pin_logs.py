@@ -87,7 +87,8 @@ def _read(source: TableSource, rig: PinRig, hints: Hints) -> _Part:
     if is_empty.any():
         dates = listed("date", [*map(day_of, np.unique(log.days[is_empty]))], 5)
         notes.append(
-            f"{table.source}: passed over, with too few readings: {counted(is_empty.sum(), 'recording')}, of {dates}."
+            f"{table.source}: passed over, with too few sound readings: {counted(is_empty.sum(), 'recording')}, of "
+            f"{dates}."
         )
     notes += [*table.notes(), *table.dating.outliers(days)]
     has = {"current": table.has_currents, "unit for its voltages": table.has_a_unit}

@@ -256,7 +256,7 @@ def _about_channels(setup: PinSetup, sheet: Sheet, is_live: Bools) -> Iterator[F
             names, pins = _named(setup, is_chosen)
             when = f"from {day_of(sheet.days[lost[is_chosen].min()])} on" if is_dead else "for part of the time"
             yield Finding(
-                DOUBTFUL if pins else TRUSTED,
+                DOUBTFUL if pins or is_dead else TRUSTED,  # a deep pit can drive a channel out of its range
                 f"Left out: {names}. The readings are missing, stuck or wild {when}. Check the leads and welds.",
                 electrodes=pins,
             )

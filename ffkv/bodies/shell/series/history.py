@@ -97,18 +97,10 @@ class History:
 
     def trend(self, series: list[tuple[Course, Floats]]) -> Trend:
         """For the search of knots, which takes the square of their number, the early days of a long log are merged."""
-        count = len(self.years)
-        early = (
-            np.linspace(0, _OLDER, max(count - _RECENT, 0), endpoint=False).astype(int)
-            if count > _RECENT + _OLDER
-            else np.arange(0)
-        )
-        sums = sparse.csr_array(
-            (
-                np.ones(count),
-                (np.append(early, _OLDER * bool(len(early)) + np.arange(count - len(early))), np.arange(count)),
-            )
-        )
+        days = np.arange(len(self.years))
+        early = max(len(days) - _RECENT, _OLDER)
+        groups = np.where(days < early, days * _OLDER // early, days - early + _OLDER)
+        sums = sparse.csr_array((np.ones(len(days)), (groups, days)))
         times, courses, values = sums @ self.years / sums.sum(axis=1), [], []
         for course, own in series:
             weights = sums @ course.weights
@@ -135,28 +127,15 @@ class History:
 
     def ends(self, tolerance: float) -> Ends:
         """`tolerance` is the user's, for what the log cannot tell."""
-        sheet, course, times = self.daily.sheet, self.shape_course, self.years[[0, -1]]
-        shapes = (to_ends := course.estimator(self.knots, times)) @ self.shapes
-        knots = self.knots * self.has_a_thermometer
-        gain_course = self.gain_course(self.gains).with_its_scatter(knots, self.gains)
-        rise = np.diff(gain_course.estimator(knots, times), axis=0)[0]
-        change, known = (
-            rise @ self.gains,
-            float(np.hypot(2 * np.sqrt(gain_course.variance(rise)), DRIFT if self.has_a_thermometer else tolerance)),
-        )
-        if not self.has_a_thermometer and len(self.years) < ENOUGH:
-            change, known = self.gains[-1] - self.gains[0], tolerance
-        readings = (
-            (shapes + self.level)
-            * self.daily.noise[:-1]
-            * self.daily.sizes
-            * np.exp(sheet.gains[0] + np.array([[0], [change]]))
-        )
+        sheet, course = self.daily.sheet, self.shape_course
+        to_ends, (rise, tolerance) = course.estimator(self.knots, self.years[[0, -1]]), self._rise(tolerance)
+        scale = self.daily.noise[:-1] * self.daily.sizes * np.exp(sheet.gains[0])
+        first, last = scale * (to_ends @ self.shapes + self.level)
         sizes, deviations = np.abs(sheet.shapes[0]), self.daily.noise[:-1]
         floor, is_large = np.median(deviations[sizes <= np.median(sizes)]), sizes >= np.quantile(sizes, 0.95)
         level = np.median(np.sqrt(np.maximum(deviations**2 - floor**2, 0))[is_large] / sizes[is_large])
         left = np.sqrt(np.mean([*map(course.variance, to_ends)]))
-        return Ends(readings[0], readings[1], float(np.hypot(left * floor, _STEADY)), float(left * level), known)
+        return Ends(first, np.exp(rise) * last, float(np.hypot(left * floor, _STEADY)), float(left * level), tolerance)
 
     def coefficient(self, knots: Knots) -> float | None:
         """The rise of the steel's resistance for each degree."""
@@ -169,6 +148,21 @@ class History:
         rises = np.exp(sheet.gains - sheet.rests + course.nuisance[:, : len(parts)] @ parts)[is_known]
         warming = warming[is_known] - warming[is_known].mean()
         return float(warming @ rises / (warming @ warming)) if warming.any() else None
+
+    def stepped(self, knots: Knots) -> float:
+        """By how much the gain has risen in steps that were passed over."""
+        if not (count := len(self._steps(np.s_[-1:]))):
+            return 0.0
+        return max(_STEP * float(np.sum(self.gain_course(self.gains).solver(knots)[-count:] @ self.gains)), 0)
+
+    def _rise(self, tolerance: float) -> tuple[float, float]:
+        """Of the gain from the first time to the last, and how much of it may be the conductivity's."""
+        if not self.has_a_thermometer and len(self.years) < ENOUGH:
+            return float(self.gains[-1] - self.gains[0]), tolerance
+        knots, unknown = (self.knots, DRIFT) if self.has_a_thermometer else ((), tolerance)
+        course = self.gain_course(self.gains).with_its_scatter(knots, self.gains)
+        rise = np.diff(course.estimator(knots, self.years[[0, -1]]), axis=0)[0]
+        return float(rise @ self.gains), float(np.hypot(2 * np.sqrt(course.variance(rise)), unknown))
 
     def _steps(self, channels: slice) -> list[Floats]:
         return [

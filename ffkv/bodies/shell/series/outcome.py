@@ -1,7 +1,7 @@
 """A wall's growth as the user's result: its present map, its rates, their changes, and the time that it has left."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -32,6 +32,9 @@ class Outlook:
         if (years := growth.span - growth.anchored) > 1e-6:
             rates = growth.rates(growth.anchored, growth.span)
             wall_map = wall_map.less(_times(rates.maps, years), rates.even * years)
+        # A step of all the readings may have been a sudden even loss after all.
+        thinner = wall_map.even[0] + growth.history.stepped(growth.history.knots)
+        wall_map = replace(wall_map, even=(thinner, wall_map.even[1]))
         return Claims(self.series.rig, wall_map, has_baseline=True)
 
     def summary(self, least: float | None) -> dict[str, Any]:
