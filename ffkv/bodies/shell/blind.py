@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ffkv.base.arrays import Floats
 from ffkv.base.values import storable
@@ -20,6 +21,7 @@ _LONG_GROOVE, _OLD_PIT = 0.5, 0.06  # of the wall: the deviations of their plaus
 _BOWL = 1.5  # the share of the wall that a bowl takes, over the cube root of the depth of a smallest pit of its volume
 _PITTED = 0.5  # the roughness's level from which the pins cannot tell it from bowls
 _OVER_ITS_BED = 4.2  # the most that a bowl takes, over the mean loss within about a pitch
+_OVER_ITS_PEAK = 2.2  # and over the fit's greatest loss within half a pitch
 _ALLOWED = 4.0  # in χ²: two deviations
 _ACROSS = 1.5  # in pitches: how far the pins of a drive across a groove stand from it
 
@@ -65,8 +67,12 @@ def _bowls(fit: Fit, s: Floats, z: Floats) -> Floats:
     unseen = _BOWL * np.cbrt(np.median(visible_from(small_pits(fit).information)))
     roughness = min(np.exp((fit.hyper["roughness.level"] - _PITTED) / 2), 1)
     around, along = bell(region.shell.apart(s[:, None], s), pitch), bell(z[:, None] - z, pitch)
-    nearby = around @ wall.loss(s, z, (*samples.CORROSION, EvenLoss)) @ along / np.outer(around.sum(0), along.sum(0))
-    return np.clip(roughness * unseen * (1 - wall.loss(s, z)), 0, _OVER_ITS_BED * np.maximum(nearby, 0))
+    loss, bowl = wall.loss(s, z, (*samples.CORROSION, EvenLoss)), roughness * unseen
+    nearby = around @ loss @ along / np.outer(around.sum(0), along.sum(0))
+    # A lone bowl has no bed. The fit blurs it into a shallow peak, a little beside it.
+    peaks = ndimage.maximum_filter(loss, round(pitch / 2 / np.median(np.diff(z))) * 2 + 1)
+    most = np.maximum(_OVER_ITS_BED * nearby, np.minimum(_OVER_ITS_PEAK * peaks, bowl + nearby - peaks))
+    return np.clip(bowl * (1 - wall.loss(s, z)), 0, np.maximum(most, 0))
 
 
 def grooves(fit: Fit) -> Candidates:

@@ -27,11 +27,12 @@ def covers(interval, truth):
     return interval["low"] <= truth <= interval["high"]
 
 
-def test_rough_wastage_is_trusted_and_covered(tmp_path):
-    specimen = pipework.specimen("wastage", 50)
+@pytest.mark.parametrize(("family", "seed", "error"), [("wastage", 50, 1.0), ("colony", 203, 2.2)])
+def test_rough_loss_is_trusted_and_covered(tmp_path, family, seed, error):
+    specimen = pipework.specimen(family, seed)
     layout, data, baseline = written(specimen, tmp_path)
     result = ffkv.invert(data, electrodes=layout, baseline=baseline)
-    assert_wall(result, specimen.thinnest(), 1.0, "trusted")
+    assert_wall(result, specimen.thinnest(), error, "trusted")
     wall = result.tables["wall"]
     assert (wall["loss"] >= 0).all() and np.allclose(wall["first"] - wall["loss"], wall["thickness"])
 
