@@ -3,19 +3,21 @@
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
 from ffkv.base.arrays import Floats
-from ffkv.bodies.shell import births, ultrasound
+from ffkv.bodies.shell import births, samples, ultrasound
 from ffkv.bodies.shell.pins import screening
 from ffkv.bodies.shell.pins.setup import PinSetup
 from ffkv.bodies.shell.pins.term import PinTerm
 from ffkv.bodies.shell.wall.as_built import MILL_TOLERANCE, as_built
-from ffkv.bodies.shell.wall.wall import EvenLoss, Wall
+from ffkv.bodies.shell.wall.wall import EvenLoss
 from ffkv.bodies.shell.wall.waviness import Roughness, Waviness
 from ffkv.geometry.space.shell import Bend
 from ffkv.inverse import evidence, optimiser
+from ffkv.inverse.blocks import varied
 from ffkv.inverse.fit import Fit
 from ffkv.inverse.verdict import DOUBTFUL, DOUBTFUL_RATIO, FAR, UNEXPLAINED, Finding, verdict
 from ffkv.models.shell import ShellModel, Steel
@@ -42,7 +44,10 @@ def fitted(term: PinTerm) -> Fit:
     is_rough = any(fit.misfit(each) > DOUBTFUL_RATIO**2 for each in others)
     if (is_rough or np.any(is_seen & (np.abs(candidates.depths) > _SHALLOW))) and verdict(findings) != UNEXPLAINED:
         fit = _settled(Fit.first(fit.point.terms, {"waviness": Waviness.flat(region)} | fit.blocks))
-        roughness = Roughness.on(region, Wall(region, fit.blocks).losses["waviness"].nodal)
+        # A lone scar that is only just seen does not lift the waviness, whose level is the same all over.
+        for pit, _ in islice(births.Candidates.of(fit).best(), 1):
+            fit = _settled(fit.restarted(varied(fit.blocks, "pit", pit)) or fit)
+        roughness = Roughness.on(region, samples.corrosion(fit))
         fit = _settled(fit.restarted({"roughness": roughness} | fit.blocks) or fit)
     term = fit.point.term(PinTerm)
     return fit.restarted(None, replace(term, findings=term.findings + findings)) or fit

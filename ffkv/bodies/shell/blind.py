@@ -18,6 +18,7 @@ from ffkv.inverse.prior import Prior
 
 GROOVE, SMALL_PIT, USUAL_PIT = (2.2, np.inf), (1, 1), (2.2, 2.2)  # deviations, in those of the smallest pit
 _LONG_GROOVE, _OLD_PIT = 0.5, 0.06  # of the wall: the deviations of their plausible depths
+_SCAR, _RARITY = 0.3, 13.0  # likewise of a deep old pit; and −2 log of its odds at any one place
 _BOWL = 1.5  # the share of the wall that a bowl takes, over the cube root of the depth of a smallest pit of its volume
 _PITTED = 0.5  # the roughness's level from which the pins cannot tell it from bowls
 _OVER_ITS_BED = 4.2  # the most that a bowl takes, over the mean loss within about a pitch
@@ -42,9 +43,10 @@ class Hidden:
         heat = sum(each.loss(s, z) for each in of_kind(fit.blocks, Warming).values()) + nothing
         long = grooves(fit)
         old_pit: Floats = nothing
-        if wall.first and not samples.is_natural(wall.first.fit):  # whose samples have such pits already
+        if wall.first:
             pits = Candidates.of(wall.first.fit, (USUAL_PIT,))
-            old_pit = on_map(pits, saturated(_deepest(pits, _OLD_PIT)), s, z)
+            depths = np.maximum(_deepest(pits, _OLD_PIT), _deepest(pits, _SCAR, _RARITY))
+            old_pit = on_map(pits, saturated(depths), s, z)
         in_the_rough = _bowls(fit, s, z) if samples.is_natural(fit) else nothing
         if "offset" in fit.blocks:
             pits = small_pits(fit)
@@ -99,10 +101,11 @@ def deepest_grooves(candidates: Candidates) -> Floats:
     return np.minimum(_deepest(candidates, _LONG_GROOVE), 1)  # along the current, its signal is linear in its depth
 
 
-def _deepest(candidates: Candidates, plausible: float) -> Floats:
-    """Each candidate's greatest depth that the data allow. `plausible` is its prior's deviation."""
+def _deepest(candidates: Candidates, plausible: float, rarity: float = 0.0) -> Floats:
+    """Each candidate's greatest depth that the data allow, or 0. `plausible` is its prior's deviation."""
     gradient, information = candidates.gradient, candidates.information + plausible**-2
-    return (gradient + np.sqrt(gradient**2 + _ALLOWED * information)) / information
+    room = gradient**2 + (_ALLOWED - rarity) * information
+    return np.where(room > 0, np.maximum(gradient + np.sqrt(np.abs(room)), 0), 0) / information
 
 
 def saturated(depths: Floats) -> Floats:
