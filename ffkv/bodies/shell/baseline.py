@@ -13,7 +13,7 @@ from ffkv.bodies.shell.pins import screening
 from ffkv.bodies.shell.pins.setup import PinSetup
 from ffkv.bodies.shell.pins.term import PinTerm
 from ffkv.bodies.shell.wall.as_built import MILL_TOLERANCE, as_built
-from ffkv.bodies.shell.wall.wall import EvenLoss
+from ffkv.bodies.shell.wall.wall import EvenLoss, Wall
 from ffkv.bodies.shell.wall.waviness import Roughness, Waviness
 from ffkv.geometry.space.shell import Bend
 from ffkv.inverse import evidence, optimiser
@@ -50,6 +50,9 @@ def fitted(term: PinTerm) -> Fit:
         roughness = Roughness.on(region, samples.corrosion(fit))
         fit = _settled(fit.restarted({"roughness": roughness} | fit.blocks) or fit)
     term = fit.point.term(PinTerm)
+    # Later readings are compared with the model's at this very wall, or its last step would pass for a change.
+    if np.linalg.norm(term.by_nodes @ term.observation.move(Wall(region, fit.blocks))) > 1:
+        term = term.relinearised(fit.blocks)
     return fit.restarted(None, replace(term, findings=term.findings + findings)) or fit
 
 

@@ -119,8 +119,10 @@ class Shell(Body):
             for name, pit in pits.items():  # where the new one would lie in a long pit, that one may be two
                 if self._region.shell.distances(pit.place[None], new.place[None]) < 3 * pit.size and pit.halves():
                     yield Move("split", changed(*pit.halves(), gone=(name,)), np.inf)
+        # The roughness was laid on the pits. Without them, it would know their place and depth for nothing.
+        on_it = ("roughness",) * (len(pits) == 1)
         for at in () if is_rough else np.argsort(self._signals(fit)[1]):
-            yield Move("death", changed(gone=(list(pits)[at],)))
+            yield Move("death", changed(gone=(list(pits)[at], *on_it)))
         if "offset" in fit.blocks:
             yield Move("no offsets", changed(gone=("offset",)))
         elif not is_rough and term.may_have_offsets(fit):

@@ -50,6 +50,13 @@ def test_a_scar_that_was_there_at_the_baseline_is_seen(tmp_path):
     assert covers(summary["min_wall"], 3) and summary["min_wall"]["thickness"] < 4.2 and summary["loss"]["depth"] < 0.2
 
 
+def test_a_scarred_baseline_leaves_no_false_change(tmp_path):
+    layout, data, baseline = written(specimen := pipework.specimen("dormant", 103), tmp_path)
+    result = ffkv.invert(data, electrodes=layout, baseline=baseline)
+    assert_wall(result, specimen.thinnest(), 0.6, "trusted")
+    assert result.tables["wall"]["loss"].max() == pytest.approx(1, abs=0.15)
+
+
 def test_ultrasound_tells_a_first_wall_that_is_evenly_thin(tmp_path):
     given = files(tmp_path, {"first_loss": "0.5", "loss": f"2*{PIT}"})
     layout = given["electrodes"]
