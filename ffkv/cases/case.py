@@ -2,6 +2,7 @@
 
 import functools
 import os
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -193,7 +194,7 @@ def case_values(case: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(f"expected a case's name, its file or a dict, not {type(case).__name__}")
     shipped = shipped_cases()
     if os.fspath(case) in shipped:
-        return read_toml(CASES / f"{case}.toml")
+        return tomllib.loads((CASES / f"{case}.toml").read_text(encoding="utf-8"))
     if not os.path.lexists(case):
         hint = did_you_mean(case_name(case), shipped)
         raise InputError(f"{case} is neither a file nor a shipped case ({', '.join(shipped)}){hint}")

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from ffkv.base.arrays import Bools, Floats
 from ffkv.base.errors import InputError
@@ -42,7 +42,9 @@ def _responses(case: Case, inputs: tuple[Formula, ...], t: Floats) -> Floats:
     if np.array_equal(t, known):
         return values
     order = np.append(np.argsort(known), 0)
-    return make_interp_spline(np.append(np.sort(known), 2 * np.pi), values[order], bc_type="periodic")(t % (2 * np.pi))
+    return scipy.interpolate.make_interp_spline(
+        np.append(np.sort(known), 2 * np.pi), values[order], bc_type="periodic"
+    )(t % (2 * np.pi))
 
 
 def _is_measured(case: Case, points: Floats, t: Floats) -> Bools:

@@ -1,7 +1,7 @@
 """Values that were not measured, which are NaN."""
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from ffkv.base.arrays import Bools, Floats
 from ffkv.geometry.plane import polygons
@@ -18,7 +18,7 @@ def bridged(points: Floats, values: Floats) -> Floats:
     for column in whole.T:
         known = np.flatnonzero(~np.isnan(column))
         places, degree = np.append(arcs[known], arcs[known[0]] + arcs[-1]), 3 if len(known) >= _CUBIC_FROM else 1
-        spline = make_interp_spline(places, column[[*known, known[0]]], degree, bc_type="periodic")
+        spline = scipy.interpolate.make_interp_spline(places, column[[*known, known[0]]], degree, bc_type="periodic")
         gaps = np.isnan(column)
         # Noise would swing the spline far out in a long gap.
         low, high = column[known].min(), column[known].max()

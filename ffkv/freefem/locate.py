@@ -23,9 +23,13 @@ def find_freefem() -> Installation:
         return _examined(Path(found).absolute(), "FFKV_FREEFEM")
     if found := shutil.which("FreeFem++-nw") or shutil.which("FreeFem++"):
         return _examined(Path(found).absolute(), "PATH")
-    from ffkv.freefem.install import own_copy
+    from ffkv.freefem.install import VERSION, own_copy
 
-    return _examined(own_copy(), "ffkv's data folder")
+    program, origin = own_copy(), "ffkv's data folder"
+    plugins = program.parents[1] / "lib" / "ff++" / VERSION / "lib"
+    # This build is known and was tried when it was installed, which spares every run a start of it.
+    is_whole = (plugins / "bfstream.so").exists()
+    return Installation(program, origin, VERSION, plugins) if is_whole else _examined(program, origin)
 
 
 @functools.cache

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, BinaryIO
 
 from ffkv.base.errors import ComputationError, CrashError, FreeFemError, InputError, OutOfMemoryError, WorkerLostError
-from ffkv.freefem import memory
+from ffkv.freefem import chores, memory
 from ffkv.freefem.binding import import_pyfreefem
 from ffkv.freefem.group import ProcessGroup
 from ffkv.freefem.included import Included
@@ -126,6 +126,7 @@ class Runner(FreeFemRunner):
         They are counted in slices, so that time in which Python was suspended, or the machine asleep, is left out.
         """
         assert self._group is not None
+        chores.catch_up()
         poll = select.poll()
         poll.register(descriptor, event)
         waited, stopped = 0.0, 0

@@ -72,6 +72,7 @@ class KohnVogelius:
 
     def __init__(self, outer: Floats, f: Floats, g: Floats, template_values: dict[str, Any]) -> None:
         self._accepted = False
+        self._boundary: list[Floats] = []
         self._worker = worker_with_data("kohn_vogelius.edp.j2", outer, f, g, template_values)
         if template_values["problem"].adapts:
             self._names = (*self._names[:2], "meshed_alpha", *self._names[2:])
@@ -110,7 +111,8 @@ class KohnVogelius:
         self._worker.call("reject")
 
     def differentiate(self) -> tuple[Value, Gradients]:
-        numbers = self._ask("differentiate")
+        answer, *self._boundary = self._answer("differentiate")
+        numbers = answer.tolist()
         return Value(*numbers[:3]), Gradients(*numbers[3:])
 
     def remesh(self) -> bool:
@@ -118,8 +120,8 @@ class KohnVogelius:
         return bool(self._worker.call("remesh")[0][0])
 
     def boundary(self) -> tuple[Floats, Floats, Floats]:
-        """The present boundary, in the form that `start` takes."""
-        *axes, alpha, ends = self._worker.call("boundary")
+        """The boundary that was last differentiated or restored, in the form that `start` takes."""
+        *axes, alpha, ends = self._boundary
         return np.column_stack(axes), alpha, ends
 
     def save(self) -> dict[str, Floats]:
@@ -132,7 +134,8 @@ class KohnVogelius:
         return dict(zip(names, arrays, strict=False)) | {"gamma": gamma, "states": np.array(arrays[len(names) :])}
 
     def restore(self, saved: dict[str, Floats]) -> None:
-        self._worker.call("restore", *(saved[name] for name in _ENDS + self._names), *saved["states"])
+        arrays = (saved[name] for name in _ENDS + self._names)
+        self._boundary = self._worker.call("restore", *arrays, *saved["states"])
 
     def triangles(self) -> Ints:
         return self._worker.call("triangles")[0].astype(int).reshape(-1, self._corners)
@@ -141,8 +144,11 @@ class KohnVogelius:
         self._worker.close()
 
     def _ask(self, request: str, *numbers: float) -> list[float]:
+        return self._answer(request, *numbers)[0].tolist()
+
+    def _answer(self, request: str, *numbers: float) -> list[Floats]:
         accepted, self._accepted = self._accepted, False
-        return self._worker.call(request, (accepted, *numbers))[0].tolist()
+        return self._worker.call(request, (accepted, *numbers))
 
 
 class SolidKohnVogelius(KohnVogelius):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ffkv.base import limits
 from ffkv.base.arrays import Floats, Ints
@@ -115,7 +115,10 @@ class SolidModel:
             raise MeshingError("FreeFem++ could not mesh the solid")
         nodes = [np.vstack([each.with_middles(each.vertices) for each in own]) for own in ([outer], inner) if own]
         ours = [*nodes, np.vstack([each.centres for each in inner])] if inner else nodes
-        found = [KDTree(each).query(np.transpose(places[3 * at : 3 * at + 3]))[1] for at, each in enumerate(ours)]
+        found = [
+            scipy.spatial.KDTree(each).query(np.transpose(places[3 * at : 3 * at + 3]))[1]
+            for at, each in enumerate(ours)
+        ]
         self._orders = [*found, np.empty(0, dtype=int)]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from ffkv.base.output import hold, is_unfinished, replacing, reserve, write_atomically
 from ffkv.data.pin_series import PinSeries
+from ffkv.freefem.chores import import_meanwhile
 from ffkv.freefem.patience import retrying
 from ffkv.methods.base import Method, Row, Scorer
 from ffkv.methods.paper.method import PaperMethod
@@ -113,6 +114,7 @@ def _compute(
         if callback is not None:
             callback(copy.copy(row))
 
+    import_meanwhile("scipy.interpolate", "meshio")  # which take a quarter of a second, and nearly every run needs
     with one_blas_thread():
         job = order if isinstance(order, Job) else order.job()
         if checkpoint is not None and job is not order:

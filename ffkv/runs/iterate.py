@@ -5,10 +5,13 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from ffkv.base.errors import ComputationError, OutOfMemoryError, Stop, WorkerLostError
+from ffkv.freefem import chores
 from ffkv.freefem.patience import retrying
 from ffkv.methods.base import Iterate, Method, Outcome, Row, Scorer
 from ffkv.runs.checkpoint import Progress
@@ -47,6 +50,8 @@ def iterate(
     def report(method: Method, rows: list[Row]) -> Stop | None:
         nonlocal seen, stop
         if len(rows) > seen:
+            if watched:
+                chores.catch_up()
             row, seen = Iterate.of(rows[-1], method.current()) if watched else rows[-1], len(rows)
             try:
                 on_row(row)
@@ -85,15 +90,23 @@ def _finish(
             break
         if not math.isfinite(row["cost"]):
             raise _NotFiniteError("the cost stopped being a finite number")
-        rows.append(row | {"seconds": time.perf_counter() - began} | (score(method.current()) if score else {}))
+        rows.append(row | {"seconds": time.perf_counter() - began})
+        if score:
+            chores.put_off(partial(_add_errors, rows[-1], score, method.current()))
         if time.perf_counter() - saved >= _SNAPSHOT_SECONDS:
+            chores.catch_up()
             saved = time.perf_counter()
             progress.snapshot = {name: np.array(values) for name, values in method.snapshot().items()}
             progress.rows += rows[len(progress.rows) :]
             save(progress)
         stop = report(method, rows)
     outcome = checked(method.outcome())
+    chores.catch_up()
     return Ending(rows, outcome, stop.reason if stop else method.stop_reason or "reached the iteration limit")
+
+
+def _add_errors(row: Row, score: Scorer, boundary: pd.DataFrame) -> None:
+    row.update(score(boundary))
 
 
 def _salvage(build: Callable[[], Method], progress: Progress, reason: str) -> Ending:

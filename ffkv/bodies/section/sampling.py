@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import BSpline, make_interp_spline
+import scipy
 from scipy.linalg import block_diag
 
 from ffkv.base.arrays import Bools, Floats
@@ -75,9 +75,9 @@ class Sampling:
             return np.linalg.solve(splines.T @ splines + 1e-7 * bends.T @ bends, splines.T)
         if path.is_closed:
             places, values = np.append(arcs, arcs[0] + path.length), np.eye(count)[np.arange(count + 1) % count]
-            through = make_interp_spline(places, values, degree, bc_type="periodic")
+            through = scipy.interpolate.make_interp_spline(places, values, degree, bc_type="periodic")
         else:
-            through = make_interp_spline(arcs, np.eye(count), min(degree, count - 1))
+            through = scipy.interpolate.make_interp_spline(arcs, np.eye(count), min(degree, count - 1))
         return np.linalg.lstsq(self._splines(at, self.arcs[at]), through(self.arcs[at]))[0]
 
     def _path(self, at: int) -> Path:
@@ -86,7 +86,7 @@ class Sampling:
     def _splines(self, at: int, arcs: Floats, degree: int = 3) -> Floats:
         path, count = self._path(at), max(1, (len(self.mesh.stretch_arcs[at]) - 1) // _EDGES_A_KNOT)
         knots = np.arange(-degree, count + degree + 1) / count
-        splines = BSpline.design_matrix(
+        splines = scipy.interpolate.BSpline.design_matrix(
             np.clip(arcs / path.length % 1 if path.is_closed else arcs / path.length, 0, 1),
             knots if path.is_closed else knots.clip(0, 1),
             degree,

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import numpy as np
-from scipy.spatial import KDTree, QhullError
+import scipy
 
 from ffkv.base import limits, units
 from ffkv.base.arrays import Floats, Ints
@@ -50,7 +50,7 @@ def spans_a_surface(source: TableSource) -> bool:
     points = np.unique(points[~np.isnan(points[:, 2])], axis=0)
     if len(points) < _NEIGHBOURS or _spread(points)[2] <= _FLAT * _spread(points)[0]:
         return False
-    near = _spread(points[KDTree(points).query(points, _NEIGHBOURS)[1]])
+    near = _spread(points[scipy.spatial.KDTree(points).query(points, _NEIGHBOURS)[1]])
     is_curve = np.median(near[:, 1] / near[:, 0]) < _THREAD and _spread(points)[2] < _THREAD * _spread(points)[0]
     return not is_curve
 
@@ -83,7 +83,7 @@ def read_solid(source: TableSource, *, flip_flux: bool = False, surface: Path | 
     points, f, g = every[rows, :3], stacked("f{}"), (-1 if flip_flux else 1) * stacked("g{}") + 0.0
     check_zeros(table, pairs, f, g)
     body, doubts = _of_points(table, places) if surface is None else _of_a_file(table, surface, points, rows, notes)
-    areas = np.bincount(KDTree(points).query(body.quadrature[0])[1], body.quadrature[1], len(points))
+    areas = np.bincount(scipy.spatial.KDTree(points).query(body.quadrature[0])[1], body.quadrature[1], len(points))
     powers = areas @ (f * g) / np.sqrt((areas @ f**2) * (areas @ g**2) + 1e-300)
     doubts += check_signs(
         table, pairs, np.sign(powers) * (np.abs(powers) > _CLEAR_POWER), np.abs(powers), flip_flux, None
@@ -124,8 +124,8 @@ def _complete(table: Table, rows: Ints, lacks: np.ndarray, notes: list[str]) -> 
 def _of_points(table: Table, points: Floats) -> tuple[Outside, list[str]]:
     try:
         body = outside.through(points)
-    except (outside.NotStarShapedError, QhullError) as error:
-        why = "the points enclose no body" if isinstance(error, QhullError) else error
+    except (outside.NotStarShapedError, scipy.spatial.QhullError) as error:
+        why = "the points enclose no body" if isinstance(error, scipy.spatial.QhullError) else error
         raise InputError(
             f"{table.source}, columns x, y and z: {why}. Check the coordinates, and that they cover the whole outside; "
             "or give the surface as a mesh file, with --surface"

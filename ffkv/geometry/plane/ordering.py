@@ -1,8 +1,8 @@
 """The order of a boundary's points, whatever order they came in."""
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import KDTree
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.geometry.plane import polygons
@@ -25,7 +25,7 @@ def first_occurrences(points: Floats) -> Ints:
     """For each point, the index of the first point at the same place."""
     distinct, first, inverse = np.unique(normalised(points), axis=0, return_index=True, return_inverse=True)
     if len(distinct) > 1:
-        distances, nearest = KDTree(distinct).query(distinct, k=2)
+        distances, nearest = scipy.spatial.KDTree(distinct).query(distinct, k=2)
         first = np.where(distances[:, 1] < _SAME, np.minimum(first, first[nearest[:, 1]]), first)
         first = first[inverse.ravel()]
         while (first != first[first]).any():
@@ -94,7 +94,7 @@ def _greedy_walk(points: Floats) -> Ints:
     links: list[list[int]] = [[] for _ in points]
     far_end = list(range(len(points)))
     while len(ends := np.flatnonzero([len(each) < 2 for each in links])) > 2:
-        distances, nearest = KDTree(points[ends]).query(points[ends], k=min(_NEIGHBOURS, len(ends)))
+        distances, nearest = scipy.spatial.KDTree(points[ends]).query(points[ends], k=min(_NEIGHBOURS, len(ends)))
         horizon = distances[:, -1].min() if len(ends) > _NEIGHBOURS else np.inf  # every shorter link is listed
         rows, columns = np.nonzero(distances <= max(horizon, np.median(distances[:, 2])))
         shortest_first = np.argsort(distances[rows, columns])
@@ -113,7 +113,7 @@ def _greedy_walk(points: Floats) -> Ints:
 def _shortened(points: Floats, order: Ints) -> Ints:
     """Mends the greedy walk's mistakes, by reversing a stretch or moving one point."""
     count = len(points)
-    near = KDTree(points).query(points, k=min(_NEIGHBOURS, count))[1][:, 1:]
+    near = scipy.spatial.KDTree(points).query(points, k=min(_NEIGHBOURS, count))[1][:, 1:]
     for _ in range(_MOST_REPAIRS):
         here = points[order] @ [1, 1j]
         i, j = np.arange(count)[:, None], np.argsort(order)[near[order]]
@@ -141,7 +141,7 @@ def _is_unmistakable(walk: Floats) -> bool:
         return False
     arcs, lengths = polygons.arc_lengths(walk), polygons.edge_lengths(walk)
     reach = np.maximum(lengths, np.roll(lengths, 1))
-    distances, near = KDTree(walk).query(walk, k=min(4 * _NEIGHBOURS, len(walk)))
+    distances, near = scipy.spatial.KDTree(walk).query(walk, k=min(4 * _NEIGHBOURS, len(walk)))
     along = np.abs(arcs[near] - arcs[:-1, None])
     detours = np.minimum(along, arcs[-1] - along) > 4 * distances
     is_corner = np.abs(polygons.turning_angles(walk)) > _CORNER

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.geometry.plane import polygons
@@ -46,12 +46,15 @@ class OuterBoundary:
         # A high degree is more exact on regular points, and swings on irregular ones.
         degree = 5 if count >= 8 and np.abs(np.log(gaps / np.roll(gaps, 1))).max() < 1.2 else 3
         if not len(self._corners):
-            closed = make_interp_spline(self._knots, np.concatenate([values, values[:1]]), degree, bc_type="periodic")
+            closed = scipy.interpolate.make_interp_spline(
+                self._knots, np.concatenate([values, values[:1]]), degree, bc_type="periodic"
+            )
             return lambda arcs: closed(arcs % length)
         knots, twice = np.concatenate([self.arcs, self._knots + length]), np.concatenate([values, values, values[:1]])
         ends = [*self._corners, self._corners[0] + count]
         sides = [
-            make_interp_spline(knots[a : b + 1], twice[a : b + 1], min(3, b - a)) for a, b in itertools.pairwise(ends)
+            scipy.interpolate.make_interp_spline(knots[a : b + 1], twice[a : b + 1], min(3, b - a))
+            for a, b in itertools.pairwise(ends)
         ]
 
         def evaluate(arcs: Floats) -> Floats:

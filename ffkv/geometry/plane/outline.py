@@ -9,8 +9,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 import shapely
-from scipy.spatial import cKDTree
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.geometry.plane import polygons
@@ -45,7 +45,7 @@ class Outline:
     @classmethod
     def of(cls, faces: list[Path], lines: list[Line], sensors: Floats, overhang: float = 0.0) -> "Outline":
         """A stretch ends at a corner near its last sensor, or else `overhang` spacings past that sensor."""
-        spacings = cKDTree(sensors).query(sensors, 3)[0][:, 2] / 2
+        spacings = scipy.spatial.KDTree(sensors).query(sensors, 3)[0][:, 2] / 2
         owners, stretches, others = _owners(lines, sensors), [], []
         for number, line in enumerate(lines):
             for part in _divided(line, np.flatnonzero(owners == number), sensors, spacings, overhang):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ffkv.base.arrays import Floats
 from ffkv.base.text import coordinates
@@ -119,7 +119,7 @@ def through(points: Floats) -> Outside:
         raise NotStarShapedError(f"the points leave a gap of {degrees:.0f}° beside {place}")
     if smooth := smooth_through(points, centre):
         return smooth
-    some = np.unique(KDTree(directions).query(sphere.geodesic(_MOST_DIRECTIONS)[0])[1])
+    some = np.unique(scipy.spatial.KDTree(directions).query(sphere.geodesic(_MOST_DIRECTIONS)[0])[1])
     facets = Surface(points[some], sphere.triangles_between(directions[some]))
     cosines = np.sum(sphere.unit(facets.area_vectors) * sphere.unit(facets.centres - centre), axis=1)
     if np.quantile(cosines, 0.01) < _STEEPEST:

@@ -5,7 +5,7 @@ import itertools
 import math
 
 import numpy as np
-from scipy.spatial import ConvexHull
+import scipy
 
 from ffkv.base.arrays import Floats, Ints
 
@@ -18,7 +18,7 @@ def unit(vectors: Floats) -> Floats:
 
 def triangles_between(directions: Floats) -> Ints:
     """Anticlockwise as seen from outside, in an order that depends on the directions alone."""
-    triangles = np.sort(ConvexHull(directions).simplices, axis=1).astype(int)
+    triangles = np.sort(scipy.spatial.ConvexHull(directions).simplices, axis=1).astype(int)
     triangles = triangles[np.lexsort(triangles.T[::-1])]
     return np.where(np.linalg.det(directions[triangles])[:, None] > 0, triangles, triangles[:, ::-1])
 

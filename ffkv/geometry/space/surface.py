@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.values import storable
@@ -93,8 +93,8 @@ class Surface:
         return Surface(self.with_middles(self.vertices), triangles)
 
     @cached_property
-    def _tree(self) -> KDTree:
-        return KDTree(self.centres)
+    def _tree(self) -> "scipy.spatial.KDTree":
+        return scipy.spatial.KDTree(self.centres)
 
     def nearest(self, points: Floats) -> Nearest:
         """The triangles must be of like size."""

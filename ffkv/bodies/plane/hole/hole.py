@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 import shapely
 from scipy.linalg import block_diag
-from scipy.spatial.distance import cdist
 
 from ffkv.base.arrays import Complexes, Floats
 from ffkv.base.values import storable
@@ -190,7 +190,7 @@ class Hole(Inclusion):
     def _gaps_to(self, other: "Hole") -> tuple[Complexes, Floats]:
         """The vectors from some points of this curve to the nearest of the other's, and the parameters of those."""
         ours, theirs = self.series.outline[SOME], other.series.outline
-        nearest = cdist(ours, theirs, "sqeuclidean").argmin(axis=1)
+        nearest = scipy.spatial.distance.cdist(ours, theirs, "sqeuclidean").argmin(axis=1)
         return (theirs[nearest] - ours) @ [1, 1j], GRID[nearest]
 
     def _by_terms(self, slopes: Complexes) -> Floats:
