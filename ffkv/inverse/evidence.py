@@ -49,7 +49,7 @@ def gain_of_adding(gradient: Floats, information: Floats, deviation: float) -> F
 def significance(fit: Fit, term: Term, names: Iterable[str], signal: Floats) -> float:
     """The χ² of a `signal` in the term's residual that no block could mimic, except those with these `names`."""
     root = fit.point.predictive_root(term, without=names) / np.sqrt(term.noise.correlation)
-    return float(signal @ outliers.unexplained(signal, root[:, root.any(axis=0)])) / fit.variance(term)
+    return float(signal @ outliers.unexplained(signal, root)) / fit.variance(term)
 
 
 def complexity_of(fit: Fit, name: str) -> float:

@@ -41,7 +41,9 @@ class Fit:
         """A new fit. Blocks that an `earlier` fit has too keep the hyperparameters that it has learnt."""
         learnt, determined = (earlier.hyper, earlier.determined) if earlier else ({}, {})
         hyper = {each.name: learnt.get(each.name, each.first) for each in point.prior.hypers}
-        return cls(point, hyper, _normal_equations(point), determined)
+        # Where only the misfit tells the noise, the one that a detailed fit has left is that noise.
+        is_noise = earlier is not None and earlier.point.has_detail and not any(t.noise.is_known for t in point.terms)
+        return cls(point, hyper, _normal_equations(point), determined, falling=not is_noise)
 
     @classmethod
     def first(cls, terms: tuple[Term, ...], blocks: Blocks) -> "Fit":

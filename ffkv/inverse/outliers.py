@@ -17,6 +17,7 @@ from ffkv.base.arrays import Bools, Floats, Ints
 SINGLE, _IN_A_GROUP = 7.0, 4.0
 MOST_FAULTY = 0.25  # of the data: more cannot be told from a wrong model
 _BENDING = 0.1  # a leverage
+_IDLE = 0.01  # a column's square: no more than this share of the residual along it could be explained
 _ROUNDING = 1e-6
 
 
@@ -50,6 +51,7 @@ def scale_of(residual: Floats) -> float:
 
 def unexplained(residual: Floats, root: Floats) -> Floats:
     """What is left of the residual once the linearised fit has explained all that it can."""
+    root = root[:, np.einsum("ij,ij->j", root, root) > _IDLE]
     return residual - root @ cho_solve((_factor(root), True), residual @ root, check_finite=False)
 
 

@@ -11,6 +11,7 @@ from ffkv.base.arrays import Floats
 from ffkv.inverse.prior import Prior
 
 _ROUNDS = 3  # of Fisher scoring for each linearisation
+_SETTLED = 0.01  # in χ²: a smaller change of the hyperparameters is not worth a factorisation
 _LARGEST_CHANGE = np.log(3) / 1.5  # of a log variance in a round, so that a deviation at most triples in a step
 _TELLING = 0.05  # an unknown resolved less than this does not hold its hyperparameters back
 _EXPECTED, _OBSERVED = 0.6, 0.3  # the expected curvature alone overshoots when a few terms carry the whole signal
@@ -38,25 +39,32 @@ class Posterior:
 
     @cached_property
     def hessian(self) -> Floats:
-        scaled = self.deviations[:, None] * self.gram * self.deviations
-        return scaled + np.diag(1 + _GRAM_ROUNDING * np.diag(scaled))
+        scaled = self.deviations[:, None] * self.gram
+        scaled *= self.deviations
+        np.fill_diagonal(scaled, 1 + (1 + _GRAM_ROUNDING) * np.diag(scaled))
+        return scaled
 
     @cached_property
-    def _root(self) -> Floats:
+    def root(self) -> Floats:
+        """The Hessian's upper Cholesky factor."""
         return cholesky(self.hessian.T, check_finite=False)
 
     @cached_property
     def scaled_covariance(self) -> Floats:
-        half = lapack.dpotri(self._root)[0] if len(self.gram) else self.gram
-        return half + half.T - np.diag(np.diag(half))
+        half = lapack.dpotri(self.root)[0] if len(self.gram) else self.gram
+        whole = half + half.T
+        np.fill_diagonal(whole, np.diag(half))
+        return whole
 
     @cached_property
     def scaled_mean(self) -> Floats:
-        return cho_solve((self._root, False), self.deviations * self.right_side, check_finite=False)
+        return cho_solve((self.root, False), self.deviations * self.right_side, check_finite=False)
 
     @cached_property
     def _resolution(self) -> Floats:
-        return np.eye(len(self.gram)) - self.scaled_covariance
+        resolution = -self.scaled_covariance
+        np.fill_diagonal(resolution, 1 + np.diag(resolution))
+        return resolution
 
     @property
     def determined(self) -> float:
@@ -79,7 +87,7 @@ class Posterior:
     def complexity(self) -> float:
         """−2 log of the Occam factor: how much of the prior the data rule out, and how unusual that prior is."""
         unusual = (self.hyper - self.prior.column("typical")) / self.prior.column("spread")
-        return float(2 * np.log(np.diag(self._root)).sum() + unusual @ unusual)
+        return float(2 * np.log(np.diag(self.root)).sum() + unusual @ unusual)
 
     def with_hyper(self, hyper: Floats) -> "Posterior":
         return Posterior(
@@ -95,6 +103,8 @@ class Posterior:
         for _ in range(_ROUNDS if self.prior.features[self.prior.free].any() else 0):
             step = posterior._scoring_step()
             ahead = posterior.with_hyper(posterior.hyper + step)
+            if (change := ahead.hyper - posterior.hyper) @ posterior.hyper_precision @ change < _SETTLED:
+                break
             posterior = (
                 ahead if ahead.evidence_over(posterior) >= 0 else posterior.with_hyper(posterior.hyper + step / 3)
             )
@@ -104,7 +114,7 @@ class Posterior:
         """The log of the ratio of two evidences, with hyperpriors. It is written so that no large terms cancel."""
         ours, theirs = (each.deviations * each.scaled_mean for each in (self, other))
         fit = (ours * theirs) @ (other.deviations**-2.0 - self.deviations**-2.0) / 2
-        volume = np.log(np.diag(other._root) / np.diag(self._root)).sum()
+        volume = np.log(np.diag(other.root) / np.diag(self.root)).sum()
         typical, spread = self.prior.column("typical"), self.prior.column("spread")
         return float(
             fit + volume + np.sum(((other.hyper - typical) ** 2 - (self.hyper - typical) ** 2) / spread**2) / 2

@@ -29,17 +29,17 @@ class TrustRegion:
 
     def __init__(self, point: Point, posterior: Posterior, variances: Variances) -> None:
         self._point, self._variances, self._hessian = point, variances, posterior.hessian
-        self._deviations = posterior.deviations
+        self._deviations, self._undamped = posterior.deviations, (posterior.root, False)
         self._here = posterior.prior.departure(point.vector) / self._deviations
         self._newton = posterior.scaled_mean - self._here
         self.newton_reduction = self._predicted(self._newton)
 
     def step(self, fit: Fit, tolerance: float) -> Fit:
         """The fit after the first trial that gains, or the same one with `end` set."""
-        radius, solved, refusal = fit.trust_radius, 0, ""
+        radius, damping, solved, refusal = fit.trust_radius, fit.damping, 0, ""
         before = self._objective(self._point, 0 * self._here, self._point.penalty)
         for _ in range(_TRIALS):
-            plain, factor, damping = self._damped(radius)
+            plain, factor, damping = self._damped(radius, damping)
             predicted, length, step = self._predicted(plain), self._length(plain), self._corrected(plain, factor)
             trial = self._point.moved(blocks := self._blocks(step))
             if isinstance(trial, Refusal):
@@ -51,7 +51,7 @@ class TrustRegion:
                     fit,
                     point=trial,
                     is_linearised=False,
-                    trust_radius=_next_radius(radius, length, actual, predicted),
+                    trust_radius=radius if solved else _next_radius(radius, length, actual, predicted),
                     damping=damping,
                     falling=trial.squares < _FALLING * self._point.squares,
                     end=refusal if predicted < tolerance and refusal else STALLED * is_stalled,
@@ -80,17 +80,21 @@ class TrustRegion:
         misfit = sum(residual @ residual / self._variances[name] for name, residual in point.residuals.items())
         return float(misfit + np.sum((self._here + step) ** 2) + penalty @ penalty)
 
-    def _damped(self, radius: float) -> tuple[Floats, Factor, float]:
-        """The best step no longer than about `radius`, the damped Hessian's factor, and the damping."""
-        damping = 0.0
+    def _damped(self, radius: float, guess: float) -> tuple[Floats, Factor, float]:
+        """The best step about as long as `radius` at most, the damped Hessian's factor, and the damping."""
+        step, factor, damping, gradient = self._newton, self._undamped, 0.0, self._hessian @ self._newton
         for _ in range(_TRIALS):
-            factor = cho_factor(self._hessian + damping * self._metric, check_finite=False)
-            step = cho_solve(factor, self._hessian @ self._newton, check_finite=False)
             length, slope = self._length(step), self._metric @ step
-            if not length > 1.1 * radius:  # each round costs a factorisation, so the radius is met only roughly
+            # Each round costs a factorisation, so the radius is met only roughly.
+            if not (length > 1.15 * radius or (damping and length < 0.85 * radius)):
                 break
             # Newton's method on 1 / length, which is nearly linear in the damping.
-            damping += (length / radius - 1) * length**2 / (slope @ cho_solve(factor, slope, check_finite=False))
+            change = (length / radius - 1) * length**2 / (slope @ cho_solve(factor, slope, check_finite=False))
+            damping = max(damping + change, damping / 5 if damping else guess)
+            damped = damping * self._metric
+            damped += self._hessian
+            factor = cho_factor(damped.T, overwrite_a=True, check_finite=False)
+            step = cho_solve(factor, gradient, check_finite=False)
         return step, factor, float(damping)
 
     def _corrected(self, plain: Floats, factor: Factor) -> Floats:

@@ -5,6 +5,7 @@ That takes about an eighth off a short `ffkv invert`.
 
 import contextlib
 import dataclasses
+import gc
 import logging
 import os
 import pickle
@@ -92,6 +93,7 @@ def _serve(line: socket.socket, unused: socket.socket) -> NoReturn:
     try:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         unused.close()
+        gc.disable()  # the process ends before its garbage could matter
         for stream in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         from ffkv.results.report.page import warm_up

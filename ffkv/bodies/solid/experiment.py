@@ -12,6 +12,7 @@ from ffkv.bodies.solid.setup import SolidSetup
 from ffkv.bodies.solid.term import SolidTerm
 from ffkv.data.identifiability import identifiability_warnings
 from ffkv.data.solid import SolidData
+from ffkv.freefem import chores
 from ffkv.inverse.fit import Fit
 from ffkv.inverse.verdict import DOUBTFUL, Finding, Misfit, named
 from ffkv.settings import Settings
@@ -26,6 +27,7 @@ class SolidExperiment:
         self.shared: dict[str, object] = {"setup": setup}
 
     def term(self) -> tuple[SolidTerm, None]:
+        chores.put_off(lambda: self.setup.moments(fine=True))
         return SolidTerm(self.setup), None
 
     def report(self, fit: Fit, solved: bool) -> FitReport:

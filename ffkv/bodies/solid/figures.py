@@ -136,7 +136,7 @@ def wall(result: Record, onto: Sequence[Axes] = ()) -> Figure:
     table = min(holes.split(result.tables["wall"]), key=lambda each: each["thickness"].min())
     unit = Units.of(result.summary).length
     figure, (axes,) = panels(size=(5.0, 2.5), margins=(0.75, 0.55, 1.05, 0.5), onto=onto)
-    longitude, latitude = np.meshgrid(np.linspace(-180, 180, 145), np.linspace(-90, 90, 73))
+    longitude, latitude = np.meshgrid(np.linspace(-180, 180, 97), np.linspace(-90, 90, 49))
     east, north = np.radians([longitude.ravel(), latitude.ravel()])
     directions = np.column_stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
     values = (

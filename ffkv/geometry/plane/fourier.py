@@ -1,5 +1,7 @@
 """The bases of Fourier series on a closed curve."""
 
+import functools
+
 import numpy as np
 
 from ffkv.base.arrays import Complexes, Floats
@@ -23,8 +25,16 @@ def shape_orders(modes: int) -> Floats:
 
 def turns(t: Floats, modes: int) -> Complexes:
     """The columns exp(ikt) for `shape_orders`."""
+    return _turns(np.asarray(t, dtype=float).tobytes(), modes)
+
+
+@functools.lru_cache(maxsize=16)  # a fit asks for the same few grids thousands of times
+def _turns(parameters: bytes, modes: int) -> Complexes:
+    t = np.frombuffer(parameters)
     powers = np.cumprod(np.broadcast_to(np.exp(1j * t)[:, None], (len(t), modes)), axis=1)
-    return np.column_stack([np.ones(len(t)), np.stack([powers, powers.conj()], axis=2).reshape(len(t), -1)])
+    columns = np.column_stack([np.ones(len(t)), np.stack([powers, powers.conj()], axis=2).reshape(len(t), -1)])
+    columns.flags.writeable = False
+    return columns
 
 
 def as_points(z: Complexes) -> Floats:

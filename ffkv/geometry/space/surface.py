@@ -94,7 +94,7 @@ class Surface:
 
     @cached_property
     def _tree(self) -> "scipy.spatial.KDTree":
-        return scipy.spatial.KDTree(self.centres)
+        return scipy.spatial.KDTree(self.centres, leafsize=96)  # from far off, many centres are about as near
 
     def nearest(self, points: Floats) -> Nearest:
         """The triangles must be of like size."""
