@@ -31,19 +31,22 @@ class Fit:
     determined: dict[str, float] = field(default_factory=dict)  # how many unknowns each term determines
     trust_radius: float = LARGEST_RADIUS
     damping: float = 0.0
-    falling: bool = True  # whether the last step cut the misfit a lot
+    falling: bool = True  # whether the last step cut the misfit far below its `lowest`
     stalls: int = 0  # steps in a row that had to be shortened, and then gained almost nothing
     end: str = ""  # why there is no further step
     is_linearised: bool = True  # otherwise the equations are those of the point before the last step
+    lowest: float = np.inf  # squared residual before this point
 
     @classmethod
     def at(cls, point: Point, earlier: "Fit | None" = None) -> "Fit":
         """A new fit. Blocks that an `earlier` fit has too keep the hyperparameters that it has learnt."""
         learnt, determined = (earlier.hyper, earlier.determined) if earlier else ({}, {})
         hyper = {each.name: learnt.get(each.name, each.first) for each in point.prior.hypers}
+        fit = cls(point, hyper, _normal_equations(point), determined)
         # Where only the misfit tells the noise, the one that a detailed fit has left is that noise.
-        is_noise = earlier is not None and earlier.point.has_detail and not any(t.noise.is_known for t in point.terms)
-        return cls(point, hyper, _normal_equations(point), determined, falling=not is_noise)
+        if earlier and earlier.point.has_detail and not any(term.noise.is_known for term in point.terms):
+            return replace(fit, falling=False, lowest=min(earlier.lowest, earlier.squares))
+        return fit
 
     @classmethod
     def first(cls, terms: tuple[Term, ...], blocks: Blocks) -> "Fit":

@@ -17,7 +17,7 @@ _TRIALS, _SOLVED_TRIALS = 16, 5  # a refused trial costs no solve, so there may 
 # The actual over the predicted reduction: the radius doubles above the first, and halves below the second.
 _GOOD, _POOR = 0.6, 0.25
 _SHRINK = 0.35  # of the length of a step that gained nothing
-_FALLING = 0.7  # of the squared residual before the step
+_FALLING = 0.7  # of the least squared residual before the step
 
 STALLED = "no step improves the fit"
 
@@ -38,6 +38,7 @@ class TrustRegion:
         """The fit after the first trial that gains, or the same one with `end` set."""
         radius, damping, solved, refusal = fit.trust_radius, fit.damping, 0, ""
         before = self._objective(self._point, 0 * self._here, self._point.penalty)
+        lowest = min(fit.lowest, self._point.squares)  # mending a long step's own error is no fall
         for _ in range(_TRIALS):
             plain, factor, damping = self._damped(radius, damping)
             predicted, length, step = self._predicted(plain), self._length(plain), self._corrected(plain, factor)
@@ -53,7 +54,8 @@ class TrustRegion:
                     is_linearised=False,
                     trust_radius=radius if solved else _next_radius(radius, length, actual, predicted),
                     damping=damping,
-                    falling=trial.squares < _FALLING * self._point.squares,
+                    falling=trial.squares < _FALLING * lowest,
+                    lowest=lowest,
                     end=refusal if predicted < tolerance and refusal else STALLED * is_stalled,
                 )
             solved, radius = solved + 1, _SHRINK * length
