@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.linalg import blas
 
 from ffkv.base.arrays import Floats
 from ffkv.inverse import outliers
+from ffkv.inverse.cholesky import whitened
 from ffkv.inverse.fit import Fit, Variances
 from ffkv.inverse.terms import Term
 
@@ -32,12 +34,13 @@ def sensitivity(fit: Fit, term: Term, effects: Iterable[tuple[slice, Floats]]) -
     point, jacobian = fit.point, fit.point.jacobians[term.name]
     to_the_minimum = posterior.deviations * posterior.scaled_mean - point.prior.departure(point.vector)
     residual = point.residuals[term.name] + jacobian @ to_the_minimum
-    gradient = squares = shared = np.zeros(1)
+    hat = whitened(posterior.root, (jacobian * posterior.deviations).T).T
+    gradient = squares = np.zeros(1)
+    mimicked = None
     for rows, part in effects:
-        gradient, squares = gradient - residual[rows] @ part, squares + np.sum(part**2, axis=0)
-        shared = shared + jacobian[rows].T @ part
-    shared = posterior.deviations[:, None] * shared / np.sqrt(variance)
-    information = squares - np.sum(shared * (posterior.scaled_covariance @ shared), axis=0)
+        gradient, squares = gradient - residual[rows] @ part, squares + np.einsum("ij,ij->j", part, part)
+        mimicked = blas.dgemm(1, part.T, hat[rows], 1, mimicked, overwrite_c=True)  # added in place: it is large
+    information = squares - np.einsum("ij,ij->i", mimicked, mimicked) / variance
     return gradient / variance, np.maximum(information, 0) / variance
 
 

@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
 
 from ffkv.base.arrays import Bools, Floats, Ints
+from ffkv.inverse.cholesky import root_of, solved, whitened
 
 # The prior odds against a fault, as deviations: beyond chance even where the noise's size is misjudged by half.
 SINGLE, _IN_A_GROUP = 7.0, 4.0
@@ -52,12 +52,12 @@ def scale_of(residual: Floats) -> float:
 def unexplained(residual: Floats, root: Floats) -> Floats:
     """What is left of the residual once the linearised fit has explained all that it can."""
     root = root[:, np.einsum("ij,ij->j", root, root) > _IDLE]
-    return residual - root @ cho_solve((_factor(root), True), residual @ root, check_finite=False)
+    return residual - root @ solved(_factor(root), residual @ root)
 
 
 def hat_root(root: Floats, kept: Bools | slice = slice(None)) -> Floats:
     """H such that the fit to the `kept` data takes H Hᵀ r off a residual r."""
-    return solve_triangular(_factor(root[kept]), root.T, lower=True, check_finite=False).T
+    return whitened(_factor(root[kept]), root.T).T
 
 
 class _Fit:
@@ -99,4 +99,5 @@ class _Fit:
 
 def _factor(root: Floats) -> Floats:
     gram = root.T @ root
-    return cholesky(gram + np.diag(1 + _ROUNDING**2 * np.diag(gram)), lower=True, check_finite=False)
+    np.fill_diagonal(gram, 1 + (1 + _ROUNDING**2) * np.diag(gram))
+    return root_of(gram)

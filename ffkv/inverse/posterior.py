@@ -1,17 +1,18 @@
 """The posterior of a linearised problem, and the hyperparameters that raise its evidence."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, lapack
+from scipy.linalg import lapack
 
-from ffkv.base.arrays import Floats
+from ffkv.base.arrays import Bools, Floats
+from ffkv.inverse.cholesky import root_of, solved, whitened
 from ffkv.inverse.prior import Prior
 
 _ROUNDS = 3  # of Fisher scoring for each linearisation
-_SETTLED = 0.01  # in χ²: a smaller change of the hyperparameters is not worth a factorisation
+_SETTLED = 0.01  # in χ²: a smaller change of the hyperparameters is taken untried, and is the last
 _LARGEST_CHANGE = np.log(3) / 1.5  # of a log variance in a round, so that a deviation at most triples in a step
 _TELLING = 0.05  # an unknown resolved less than this does not hold its hyperparameters back
 _EXPECTED, _OBSERVED = 0.6, 0.3  # the expected curvature alone overshoots when a few terms carry the whole signal
@@ -41,47 +42,53 @@ class Posterior:
     def hessian(self) -> Floats:
         scaled = self.deviations[:, None] * self.gram
         scaled *= self.deviations
-        np.fill_diagonal(scaled, 1 + (1 + _GRAM_ROUNDING) * np.diag(scaled))
-        return scaled
+        return _with_the_prior(scaled)
 
     @cached_property
     def root(self) -> Floats:
         """The Hessian's upper Cholesky factor."""
-        return cholesky(self.hessian.T, check_finite=False)
+        return root_of(self.hessian)
+
+    @cached_property
+    def _inverse_root(self) -> Floats:
+        return lapack.dtrtri(self.root)[0] if len(self.gram) else self.gram
 
     @cached_property
     def scaled_covariance(self) -> Floats:
-        half = lapack.dpotri(self.root)[0] if len(self.gram) else self.gram
+        half = lapack.dlauum(self._inverse_root)[0] if len(self.gram) else self.gram
         whole = half + half.T
         np.fill_diagonal(whole, np.diag(half))
         return whole
 
     @cached_property
     def scaled_mean(self) -> Floats:
-        return cho_solve((self.root, False), self.deviations * self.right_side, check_finite=False)
+        return solved(self.root, self.deviations * self.right_side)
 
     @cached_property
-    def _resolution(self) -> Floats:
-        resolution = -self.scaled_covariance
-        np.fill_diagonal(resolution, 1 + np.diag(resolution))
-        return resolution
+    def _resolved(self) -> Floats:
+        """The diagonal of the resolution matrix, which is the identity less the scaled covariance."""
+        return 1 - np.einsum("ij,ij->i", self._inverse_root, self._inverse_root)
 
     @property
     def determined(self) -> float:
         """How many unknowns the data, not the prior, determine."""
-        return float(np.trace(self._resolution))
+        return float(self._resolved.sum())
 
     @property
     def resolved(self) -> Floats:
         """For every unknown, held ones too, the share of it that the data determine."""
         shares = np.zeros(len(self.prior.free))
-        shares[self.prior.free] = np.diag(self._resolution)
+        shares[self.prior.free] = self._resolved
         return shares
 
     @cached_property
     def hyper_precision(self) -> Floats:
         features = self.prior.features[self.prior.free]
-        return features.T @ self._resolution**2 @ features / 2 + np.diag(self.prior.column("spread") ** -2.0)
+        # It has the squares of the resolution matrix, for which one triangle in single precision is enough.
+        half = lapack.slauum(self._inverse_root.astype(np.float32))[0] if len(self.gram) else self.gram
+        np.fill_diagonal(half, self._resolved / np.sqrt(2))
+        half = features.T @ np.square(half, dtype=float) @ features
+        return (half + half.T) / 2 + np.diag(self.prior.column("spread") ** -2.0)
 
     @property
     def complexity(self) -> float:
@@ -99,16 +106,30 @@ class Posterior:
 
     def tuned(self) -> "Posterior":
         """A few bounded steps of Fisher scoring up the evidence."""
-        posterior = self
-        for _ in range(_ROUNDS if self.prior.features[self.prior.free].any() else 0):
+        if not (is_tuned := self.prior.features[self.prior.free].any(axis=1)).any():
+            return self
+        posterior = self._marginal(is_tuned)
+        for _ in range(_ROUNDS):
             step = posterior._scoring_step()
             ahead = posterior.with_hyper(posterior.hyper + step)
             if (change := ahead.hyper - posterior.hyper) @ posterior.hyper_precision @ change < _SETTLED:
-                break
+                return self.with_hyper(ahead.hyper)
             posterior = (
                 ahead if ahead.evidence_over(posterior) >= 0 else posterior.with_hyper(posterior.hyper + step / 3)
             )
-        return posterior
+        return self.with_hyper(posterior.hyper)
+
+    def _marginal(self, kept: Bools) -> "Posterior":
+        """The posterior of some of the free unknowns. The others, such as a rig's own, are eliminated."""
+        gone, base = ~kept, self.prior.base.copy()
+        base[np.flatnonzero(self.prior.free)[gone]] = -np.inf
+        rows = self.deviations[gone, None] * self.gram[gone]
+        root = root_of(_with_the_prior(rows[:, gone] * self.deviations[gone]))
+        cross, side = whitened(root, rows[:, kept]), whitened(root, (self.deviations * self.right_side)[gone])
+        gram = self.gram[kept][:, kept]
+        np.fill_diagonal(gram, (1 + _GRAM_ROUNDING) * np.diag(gram))
+        gram -= cross.T @ cross
+        return Posterior(replace(self.prior, base=base), gram, self.right_side[kept] - side @ cross, self.hyper)
 
     def evidence_over(self, other: "Posterior") -> float:
         """The log of the ratio of two evidences, with hyperpriors. It is written so that no large terms cancel."""
@@ -121,13 +142,14 @@ class Posterior:
         )
 
     def _scoring_step(self) -> Floats:
-        prior, features, resolved = self.prior, self.prior.features[self.prior.free], np.diag(self._resolution)
+        prior, features, resolved = self.prior, self.prior.features[self.prior.free], self._resolved
         slope = features.T @ (self.scaled_mean**2 - resolved) / 2
         slope -= (self.hyper - prior.column("typical")) / prior.column("spread") ** 2
         moving = np.where(slope > 0, self.hyper < prior.column("most"), self.hyper > prior.column("least"))
         step = np.zeros(len(slope))
         weighted = features * self.scaled_mean[:, None]
-        curvature = _EXPECTED * self.hyper_precision + _OBSERVED * weighted.T @ self._resolution @ weighted
+        unresolved = self._inverse_root.T @ weighted
+        curvature = _EXPECTED * self.hyper_precision + _OBSERVED * (weighted.T @ weighted - unresolved.T @ unresolved)
         step[moving] = np.linalg.solve(curvature[np.ix_(moving, moving)], slope[moving])
         # Each group of unknowns gets its own bound, so that one far from its optimum does not stall the others.
         groups = np.argmax(np.abs(features).T @ np.abs(features) > 0, axis=1)
@@ -158,3 +180,8 @@ class Posterior:
         whole = np.zeros((len(free), len(free)))
         whole[np.ix_(free, free)] = total
         return whole
+
+
+def _with_the_prior(scaled_gram: Floats) -> Floats:
+    np.fill_diagonal(scaled_gram, 1 + (1 + _GRAM_ROUNDING) * np.diag(scaled_gram))
+    return scaled_gram

@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from ffkv.base.arrays import Floats
 from ffkv.inverse.blocks import Blocks
+from ffkv.inverse.cholesky import root_of, solved
 from ffkv.inverse.fit import LARGEST_RADIUS, Fit, Variances
 from ffkv.inverse.point import Point, penalty
 from ffkv.inverse.posterior import Posterior
@@ -21,22 +21,20 @@ _FALLING = 0.7  # of the least squared residual before the step
 
 STALLED = "no step improves the fit"
 
-Factor = tuple[Floats, bool]
-
 
 class TrustRegion:
     """Steps are in the posterior's scaled unknowns, and reductions in χ²."""
 
     def __init__(self, point: Point, posterior: Posterior, variances: Variances) -> None:
         self._point, self._variances, self._hessian = point, variances, posterior.hessian
-        self._deviations, self._undamped = posterior.deviations, (posterior.root, False)
+        self._deviations, self._undamped = posterior.deviations, posterior.root
         self._here = posterior.prior.departure(point.vector) / self._deviations
         self._newton = posterior.scaled_mean - self._here
         self.newton_reduction = self._predicted(self._newton)
 
     def step(self, fit: Fit, tolerance: float) -> Fit:
         """The fit after the first trial that gains, or the same one with `end` set."""
-        radius, damping, solved, refusal = fit.trust_radius, fit.damping, 0, ""
+        radius, damping, failed, refusal = fit.trust_radius, fit.damping, 0, ""
         before = self._objective(self._point, 0 * self._here, self._point.penalty)
         lowest = min(fit.lowest, self._point.squares)  # mending a long step's own error is no fall
         for _ in range(_TRIALS):
@@ -47,19 +45,19 @@ class TrustRegion:
                 refusal, radius = trial, length / 2
                 continue
             if (actual := before - self._objective(trial, step, penalty(blocks))) > 0:
-                is_stalled = actual < tolerance and (solved > 0 or actual < _POOR * predicted)
+                is_stalled = actual < tolerance and (failed > 0 or actual < _POOR * predicted)
                 return replace(
                     fit,
                     point=trial,
                     is_linearised=False,
-                    trust_radius=radius if solved else _next_radius(radius, length, actual, predicted),
+                    trust_radius=radius if failed else _next_radius(radius, length, actual, predicted),
                     damping=damping,
                     falling=trial.squares < _FALLING * lowest,
                     lowest=lowest,
                     end=refusal if predicted < tolerance and refusal else STALLED * is_stalled,
                 )
-            solved, radius = solved + 1, _SHRINK * length
-            if solved == _SOLVED_TRIALS or predicted < tolerance:
+            failed, radius = failed + 1, _SHRINK * length
+            if failed == _SOLVED_TRIALS or predicted < tolerance:
                 break
         return replace(fit, end=refusal or STALLED)
 
@@ -82,7 +80,7 @@ class TrustRegion:
         misfit = sum(residual @ residual / self._variances[name] for name, residual in point.residuals.items())
         return float(misfit + np.sum((self._here + step) ** 2) + penalty @ penalty)
 
-    def _damped(self, radius: float, guess: float) -> tuple[Floats, Factor, float]:
+    def _damped(self, radius: float, guess: float) -> tuple[Floats, Floats, float]:
         """The best step about as long as `radius` at most, the damped Hessian's factor, and the damping."""
         step, factor, damping, gradient = self._newton, self._undamped, 0.0, self._hessian @ self._newton
         for _ in range(_TRIALS):
@@ -91,15 +89,13 @@ class TrustRegion:
             if not (length > 1.15 * radius or (damping and length < 0.85 * radius)):
                 break
             # Newton's method on 1 / length, which is nearly linear in the damping.
-            change = (length / radius - 1) * length**2 / (slope @ cho_solve(factor, slope, check_finite=False))
+            change = (length / radius - 1) * length**2 / (slope @ solved(factor, slope))
             damping = max(damping + change, damping / 5 if damping else guess)
-            damped = damping * self._metric
-            damped += self._hessian
-            factor = cho_factor(damped.T, overwrite_a=True, check_finite=False)
-            step = cho_solve(factor, gradient, check_finite=False)
+            factor = root_of(self._hessian + damping * self._metric)
+            step = solved(factor, gradient)
         return step, factor, float(damping)
 
-    def _corrected(self, plain: Floats, factor: Factor) -> Floats:
+    def _corrected(self, plain: Floats, factor: Floats) -> Floats:
         """The `plain` step, less what it would do at second order. That lets the steps be far longer."""
         step, point = plain, self._point
         for _ in range(2):
@@ -108,7 +104,7 @@ class TrustRegion:
                 each.second_order(blocks) @ point.jacobians[name] / self._variances[name]
                 for name, each in point.linearisations.items()
             )
-            correction = -cho_solve(factor, self._deviations * gradient, check_finite=False)
+            correction = -solved(factor, self._deviations * gradient)
             if not np.linalg.norm(self._deviations * correction) < np.linalg.norm(self._deviations * plain):
                 break
             step = plain + correction

@@ -204,11 +204,13 @@ def by_bumps(by_nodes: Floats, by_loss: Floats, factors: Factors) -> Iterator[tu
     around, along = (np.hstack(each) for each in zip(*factors, strict=True))
     ends = np.cumsum([b.shape[1] for _, b in factors])[:-1]
     for start in range(0, len(by_nodes), ROWS_AT_ONCE):
-        some = by_nodes[rows := slice(start, start + ROWS_AT_ONCE)] * by_loss
+        some = np.multiply(by_nodes[rows := slice(start, start + ROWS_AT_ONCE)], by_loss, dtype=along.dtype)
         halves = np.split((some.reshape(-1, len(along)) @ along).reshape(len(some), len(around), -1), ends, axis=2)
         yield (
             rows,
-            np.hstack([(a.T @ half).reshape(len(some), -1) for (a, _), half in zip(factors, halves, strict=True)]),
+            np.hstack(
+                [(a.T @ half).reshape(len(some), -1) for (a, _), half in zip(factors, halves, strict=True)], dtype=float
+            ),
         )
 
 

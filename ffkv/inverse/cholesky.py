@@ -1,0 +1,24 @@
+"""Cholesky factors straight from LAPACK. scipy's own function copies so much that it takes twice as long."""
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from ffkv.base.arrays import Floats
+
+
+def root_of(symmetric: Floats) -> Floats:
+    """The upper triangle R with RᵀR = `symmetric`."""
+    root, failure = lapack.dpotrf(symmetric.T)
+    if failure:
+        raise np.linalg.LinAlgError("a matrix is not positive definite")
+    return root
+
+
+def whitened(root: Floats, columns: Floats) -> Floats:
+    """R⁻ᵀ times the `columns`."""
+    return solve_triangular(root, columns, trans="T", check_finite=False)
+
+
+def solved(root: Floats, columns: Floats) -> Floats:
+    """(RᵀR)⁻¹ times the `columns`."""
+    return solve_triangular(root, whitened(root, columns), check_finite=False)
