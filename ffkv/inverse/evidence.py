@@ -11,6 +11,8 @@ from ffkv.inverse.cholesky import whitened
 from ffkv.inverse.fit import Fit, Variances
 from ffkv.inverse.terms import Term
 
+_IDLE = 1e-3  # the share of a pattern in the data that the fit could take up
+
 
 def deviance(fit: Fit, variances: Variances) -> float:
     """−2 log evidence at this noise, without the terms n log(2πσ²), which all fits of the same data share."""
@@ -34,14 +36,22 @@ def sensitivity(fit: Fit, term: Term, effects: Iterable[tuple[slice, Floats]]) -
     point, jacobian = fit.point, fit.point.jacobians[term.name]
     to_the_minimum = posterior.deviations * posterior.scaled_mean - point.prior.departure(point.vector)
     residual = point.residuals[term.name] + jacobian @ to_the_minimum
-    hat = whitened(posterior.root, (jacobian * posterior.deviations).T).T
+    hat = _compressed(whitened(posterior.root, (jacobian * posterior.deviations).T).T / np.sqrt(variance))
     gradient = squares = np.zeros(1)
     mimicked = None
     for rows, part in effects:
         gradient, squares = gradient - residual[rows] @ part, squares + np.einsum("ij,ij->j", part, part)
         mimicked = blas.dgemm(1, part.T, hat[rows], 1, mimicked, overwrite_c=True)  # added in place: it is large
-    information = squares - np.einsum("ij,ij->i", mimicked, mimicked) / variance
+    information = squares - np.einsum("ij,ij->i", mimicked, mimicked)
     return gradient / variance, np.maximum(information, 0) / variance
+
+
+def _compressed(hat: Floats) -> Floats:
+    """A root of H Hᵀ with as few columns as matter. There are often far more unknowns than the data determine."""
+    if len(hat) > hat.shape[1]:
+        return hat
+    shares, modes = np.linalg.eigh(hat @ hat.T)
+    return modes[:, shares > _IDLE] * np.sqrt(shares[shares > _IDLE])
 
 
 def gain_of_adding(gradient: Floats, information: Floats, deviation: float) -> Floats:

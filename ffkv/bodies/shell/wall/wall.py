@@ -105,7 +105,8 @@ class Bumps(Loss):
         heights = np.zeros((len(vectors), ends[-1]))
         heights[:, self.used] = vectors
         parts = zip(factors, np.split(heights, ends[:-1], axis=1), strict=True)
-        return np.sum([a @ own.reshape(len(own), a.shape[1], -1) @ b.T for (a, b), own in parts], axis=0)
+        halves = np.concatenate([a @ own.reshape(len(own), a.shape[1], -1) for (a, _), own in parts], axis=2)
+        return halves @ np.hstack([b for _, b in factors]).T
 
 
 @storable("even loss")
