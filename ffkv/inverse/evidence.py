@@ -1,6 +1,7 @@
 """The Laplace evidence of a fit, and its change when unknowns are added or removed. All values are −2 log evidence."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas
@@ -38,7 +39,7 @@ def sensitivity(fit: Fit, term: Term, effects: Iterable[tuple[slice, Floats]]) -
     residual = point.residuals[term.name] + jacobian @ to_the_minimum
     hat = _compressed(whitened(posterior.root, (jacobian * posterior.deviations).T).T / np.sqrt(variance))
     gradient = squares = np.zeros(1)
-    mimicked = None
+    mimicked: Any = None
     for rows, part in effects:
         gradient, squares = gradient - residual[rows] @ part, squares + np.einsum("ij,ij->j", part, part)
         mimicked = blas.dgemm(1, part.T, hat[rows], 1, mimicked, overwrite_c=True)  # added in place: it is large

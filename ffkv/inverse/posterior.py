@@ -106,7 +106,8 @@ class Posterior:
 
     def tuned(self) -> "Posterior":
         """A few bounded steps of Fisher scoring up the evidence."""
-        if not (is_tuned := self.prior.features[self.prior.free].any(axis=1)).any():
+        is_tuned = np.count_nonzero(self.prior.features[self.prior.free], axis=1) > 0
+        if not is_tuned.any():
             return self
         posterior = self._marginal(is_tuned)
         for _ in range(_ROUNDS):

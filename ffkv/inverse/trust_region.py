@@ -82,7 +82,8 @@ class TrustRegion:
 
     def _damped(self, radius: float, guess: float) -> tuple[Floats, Floats, float]:
         """The best step about as long as `radius` at most, the damped Hessian's factor, and the damping."""
-        step, factor, damping, gradient = self._newton, self._undamped, 0.0, self._hessian @ self._newton
+        step: Floats = self._newton
+        factor, damping, gradient = self._undamped, 0.0, self._hessian @ step
         for _ in range(_TRIALS):
             length, slope = self._length(step), self._metric @ step
             # Each round costs a factorisation, so the radius is met only roughly.
@@ -90,10 +91,10 @@ class TrustRegion:
                 break
             # Newton's method on 1 / length, which is nearly linear in the damping.
             change = (length / radius - 1) * length**2 / (slope @ solved(factor, slope))
-            damping = max(damping + change, damping / 5 if damping else guess)
+            damping = max(float(damping + change), damping / 5 if damping else guess)
             factor = root_of(self._hessian + damping * self._metric)
             step = solved(factor, gradient)
-        return step, factor, float(damping)
+        return step, factor, damping
 
     def _corrected(self, plain: Floats, factor: Floats) -> Floats:
         """The `plain` step, less what it would do at second order. That lets the steps be far longer."""

@@ -19,7 +19,7 @@ from tests.support.tables import ring_table
 
 CAPPED = """
 import json, resource, sys
-import python_calamine, scipy.io
+import python_calamine, scipy.interpolate, scipy.io
 from ffkv.cases.case import load_case
 from ffkv.data.files.measurements import read_measurements
 from ffkv.data.files.readings import read_electrode_data

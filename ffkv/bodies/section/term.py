@@ -184,7 +184,8 @@ class SectionTerm(Term):
         owners, gross = np.nonzero(self.is_read)[1], gains.GROSS * np.hypot(self.setup.g_size, 0.1) / self.std
         least = max(np.sqrt(self.noise.least), np.median(gross) / outliers.SINGLE)
         groups = [np.flatnonzero(owners == sensor) for sensor in range(count if count <= gains.MOST_SENSORS else 0)]
-        found = outliers.find(fluxes.values, fit.point.predictive_root(self), groups, least, rounds=5)
+        # One round: a gross value has kept the fit smooth, so the others are judged once it is made again without it.
+        found = outliers.find(fluxes.values, fit.point.predictive_root(self), groups, least, rounds=1)
         left_out = tuple(sorted({*self.left_out, *found.groups, *owners[found.singles].tolist()}))
         if len(self.left_out) < len(left_out) <= outliers.MOST_FAULTY * count:
             blocks, term = without(fit.blocks, *map(gains.name, left_out)), replace(self, left_out=left_out)
