@@ -31,6 +31,7 @@ PARTS = {
     "adaptation": adaptation.main,
     "costs": costs.main,
     "solids": solids.main,
+    "solid-speed": solids.speed,
     "instruments": instruments.main,
     "pipes": pipes.main,
     "pipework": pipework.main,
@@ -50,6 +51,6 @@ if __name__ == "__main__":
         PARTS[part]()
     if options.recordings:
         share = recordings.measure(options.recordings) / paper_speed.baseline_seconds()
-        print(f"  the median one with several objects takes {share:.2f} of the baseline's time (at most 0.2)")
+        print(f"  the median one with several objects takes {share:.2f} of the baseline's time (at most 0.06)")
     else:
         print("\nFor the water-tank recordings too: make bench ARGS='--recordings FOLDER'")

@@ -19,7 +19,7 @@ def _usage(data):
 def main():
     seconds = statistics.median(_usage(specimens.specimen("A3-B3", 3)[0]).seconds for _ in range(REPEATS))
     print(f"\nffkv invert on A3-B3 with 3 pairs, whole process (median of {REPEATS})")
-    print(f"  {seconds:.2f} s   {baseline_seconds() / seconds:.1f} times faster than the baseline (floor 45, aim 130)")
+    print(f"  {seconds:.2f} s   {baseline_seconds() / seconds:.1f} times faster than the baseline (floor 80, aim 130)")
     print("\nffkv invert on a pipe with two pits, whole process")
     for points, pairs in ((300, 9), (3000, 9), (300, 90), (3000, 90)):
         usage = _usage(specimens.measure(*specimens.VARIED["two-pits"], pairs, even(points))[0])

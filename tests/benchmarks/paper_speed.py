@@ -121,8 +121,8 @@ def ratios(iterations):
     print(f"\n{CASE}, {iterations} iterations, whole process (the engines: median of {REPEATS})")
     print(f"  {'baseline':10}{baseline:7.2f} s")
     for engine, seconds in medians.items():
-        print(f"  {engine:10}{seconds:7.2f} s   {baseline / seconds:5.1f} times faster (must reach 24, aim 50)")
-    print(f"  Python / native: {medians['python'] / medians['native']:.2f} (at most 1.15, aim 1.0)")
+        print(f"  {engine:10}{seconds:7.2f} s   {baseline / seconds:5.1f} times faster (must reach 35, aim 50)")
+    print(f"  Python / native: {medians['python'] / medians['native']:.2f} (at most 1.1, aim 1.0)")
     return medians["python"]
 
 

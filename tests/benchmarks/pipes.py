@@ -13,7 +13,7 @@ from tests.support import pipes
 
 SEEDS = range(300, 320)  # the priors were chosen on seeds below these
 # The pipe's diameter, the grid's counts, and the drives between pins.
-SIZES = (114.3, [16, 7], 17), (219.1, [32, 8], 0), (219.1, [32, 16], 0), (219.1, [32, 16], 8)
+SIZES = (114.3, [16, 7], 0), (114.3, [16, 7], 17), (219.1, [32, 8], 0), (219.1, [32, 16], 0), (219.1, [32, 16], 8)
 
 
 def _figures(runs):

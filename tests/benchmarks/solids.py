@@ -12,11 +12,12 @@ import pandas as pd
 import ffkv
 from ffkv.geometry.plane import holes
 from ffkv.geometry.space import cavities, sphere
-from tests.benchmarks.paper_speed import FFKV, whole_process
+from tests.benchmarks.paper_speed import FFKV, baseline_seconds, whole_process
 from tests.support import fundamental, specimens
 from tests.support.inversions import LEVEL
 
 SEEDS = [str(seed) for seed in range(16)]
+SHIPPED = "ellipsoid", "peanut", "vessel-pit", "oval-solid"
 
 
 def truth_of(name):
@@ -66,6 +67,12 @@ def _paper(name):
         | facts
         | {key: summary[key] for key in ("iterations", "seconds")}
     )
+
+
+def speed():
+    runs = pd.DataFrame(map(_gauss_newton, SHIPPED), index=SHIPPED)
+    print(f"\nffkv invert on solids, one at a time\n{runs.to_string(float_format='{:.3g}'.format)}")
+    print(f"  the median takes {runs['seconds'].median() / baseline_seconds():.3f} of the baseline's (at most 0.07)")
 
 
 def main(*names):
