@@ -4,20 +4,20 @@ import statistics
 import tempfile
 from pathlib import Path
 
-from tests.benchmarks.paper_speed import FFKV, REPEATS, baseline_seconds, whole_process
+from tests.benchmarks.paper_speed import FFKV, REPEATS, baseline_seconds, seconds_of, whole_process
 from tests.support import specimens
 from tests.support.inversions import LEVEL, even
 
 
-def _usage(data):
+def _usage(data, measure=whole_process):
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "measurements.csv")
         specimens.noisy(data, LEVEL, 0).to_csv(file, index=False)
-        return whole_process([*FFKV, "invert", file, "--out", "result"])
+        return measure([*FFKV, "invert", file, "--out", "result"])
 
 
 def main():
-    seconds = statistics.median(_usage(specimens.specimen("A3-B3", 3)[0]).seconds for _ in range(REPEATS))
+    seconds = statistics.median(_usage(specimens.specimen("A3-B3", 3)[0], seconds_of) for _ in range(REPEATS))
     print(f"\nffkv invert on A3-B3 with 3 pairs, whole process (median of {REPEATS})")
     print(f"  {seconds:.2f} s   {baseline_seconds() / seconds:.1f} times faster than the baseline (floor 80, aim 130)")
     print("\nffkv invert on a pipe with two pits, whole process")

@@ -29,7 +29,7 @@ from ffkv.models.kohn_vogelius import KohnVogelius
 from ffkv.runs import execute, jobs
 from ffkv.runs.checkpoint import Checkpoint
 
-CASE, ITERATIONS, REPEATS = "A3-B3", 500, 3
+CASE, ITERATIONS, REPEATS = "A3-B3", 500, 5
 ENGINES = ("python", "native")
 FFKV = (sys.executable, "-m", "ffkv")
 TEN_TIMES = {
@@ -59,6 +59,11 @@ def whole_process(command) -> Usage:
     return Usage(seconds, peaks["together"])
 
 
+def seconds_of(command):
+    """Without the watch on memory, which takes a core from a short run."""
+    return _watched(command, period=None)[0]
+
+
 def baseline_seconds():
     return _baseline(ITERATIONS)
 
@@ -67,15 +72,15 @@ def baseline_seconds():
 def _baseline(iterations):
     script, radius = Path(__file__).resolve().with_name("plain.edp"), load_case(CASE).start.radius
     options = ["-A", 3, "-B", 3, "-r0", radius, "-iterations", iterations]
-    return whole_process([find_freefem().executable, "-nw", "-v", "0", script, *options]).seconds
+    return seconds_of([find_freefem().executable, "-nw", "-v", "0", script, *options])
 
 
-def _watched(command):
+def _watched(command, period=0.05):
     """The seconds, and the peak megabytes of the command's own process, of those below it, and of all together."""
     peaks, ended = Counter(), threading.Event()
 
     def watch(pid):
-        while not ended.wait(0.05):
+        while not ended.wait(period):
             with contextlib.suppress(psutil.Error):
                 own, below = _megabytes(psutil.Process(pid))
                 for name, size in {"own": own, "below": below, "together": own + below}.items():
@@ -116,7 +121,7 @@ def ratios(iterations):
     times = {engine: [] for engine in ENGINES}
     for _ in range(REPEATS):  # in turn, so that a drift of the machine's speed falls on both
         for engine in ENGINES:
-            times[engine].append(whole_process(_run(iterations, "--engine", engine)).seconds)
+            times[engine].append(seconds_of(_run(iterations, "--engine", engine)))
     baseline, medians = _baseline(iterations), {name: statistics.median(times[name]) for name in ENGINES}
     print(f"\n{CASE}, {iterations} iterations, whole process (the engines: median of {REPEATS})")
     print(f"  {'baseline':10}{baseline:7.2f} s")

@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from ffkv.base.errors import InputError, WorkerLostError
+from ffkv.freefem import chores
 from ffkv.freefem import worker as worker_module
 from ffkv.freefem.locate import find_freefem
 from ffkv.freefem.worker import Worker
@@ -25,6 +26,15 @@ with Worker("echo.edp.j2") as worker:
     print("asking", flush=True)
     print(worker.call("echo", [7.0])[0][0])
 """
+
+
+def test_chores_are_done_once_and_in_order_while_an_answer_is_awaited():
+    done = []
+    with Worker("echo.edp.j2") as worker:
+        for name in "ab":
+            chores.put_off(lambda name=name: done.append(name))
+        assert not done
+        assert [worker.call("echo", [k])[0][0] for k in (1, 2)] == [1, 2] and done == ["a", "b"]
 
 
 @pytest.mark.parametrize("protocol", ["binary", "text"])

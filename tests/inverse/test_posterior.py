@@ -30,12 +30,13 @@ def test_the_mean_and_covariance_are_the_kalman_filters():
     assert not found.resolved[5:7].any() and not found.covariance()[5:7].any()
 
 
-def test_tuning_ends_at_the_greatest_evidence():
+@pytest.mark.parametrize("fixed", [0, 3])
+def test_tuning_ends_at_the_greatest_evidence(fixed):
     def minus_twice_log_evidence(level):
-        covariance = np.exp(level) * MATRIX @ MATRIX.T + np.eye(40)
+        covariance = MATRIX * np.where(np.arange(12) < fixed, 4, np.exp(level)) @ MATRIX.T + np.eye(40)
         return DATA @ np.linalg.solve(covariance, DATA) + np.linalg.slogdet(covariance)[1] + (level / 3) ** 2
 
-    found = posterior(Prior.tuned(np.zeros(12), 1.0, 3))
+    found = posterior(Prior.joined(Prior.plain(np.zeros(fixed), 2.0), Prior.tuned(np.zeros(12 - fixed), 1.0, 3)))
     for _ in range(20):
         found = found.tuned()
     assert found.hyper[0] == pytest.approx(minimize_scalar(minus_twice_log_evidence).x, abs=1e-3)
