@@ -85,10 +85,12 @@ class _Fit:
     def suspects(self, groups: Sequence[Ints], least_scale: float) -> Iterator[tuple[Ints, int | None, float]]:
         """The group and then the single values that stand out most, with the deviations that they need."""
         members = [group[self.kept[group]] for group in groups]
-        gains = np.array([self.gain_without(each) / max(len(each), 1) for each in members])
-        if gains.max(initial=0) > (_IN_A_GROUP * least_scale) ** 2:
-            data = members[at := int(gains.argmax())]
-            if gains[at] * len(data) > 2 * self._surprises[data].max() ** 2:  # or one bad value would condemn the rest
+        gains, sizes = np.array([self.gain_without(each) for each in members]), np.array([*map(len, members)])
+        if (is_likely := gains > sizes * (_IN_A_GROUP * least_scale) ** 2).any():
+            # By the net gain, since a mean would blame the neighbours of a pin that also drives many sound readings.
+            net = np.where(is_likely, gains - sizes * (_IN_A_GROUP * max(self.scale, least_scale)) ** 2, -np.inf)
+            data = members[at := int(net.argmax())]
+            if gains[at] > 2 * self._surprises[data].max() ** 2:  # or one bad value would condemn the rest
                 yield data, at, _IN_A_GROUP
         worst = np.flatnonzero(self._surprises > max(self._surprises.max() / 2, SINGLE * least_scale))
         if len(worst):

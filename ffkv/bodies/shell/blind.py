@@ -11,6 +11,7 @@ from ffkv.bodies.shell import births, samples
 from ffkv.bodies.shell.births import Candidates
 from ffkv.bodies.shell.pins.term import PinTerm
 from ffkv.bodies.shell.wall.as_built import Warming
+from ffkv.bodies.shell.wall.pit import Pit
 from ffkv.bodies.shell.wall.wall import EvenLoss, Loss, Wall, bell
 from ffkv.inverse.blocks import Parameters, of_kind
 from ffkv.inverse.fit import Fit
@@ -92,7 +93,7 @@ def grooves(fit: Fit) -> Candidates:
         }
         fit = fit.restarted(fit.blocks | blocks) or fit
     found = Candidates.of(fit, (GROOVE,), longest=np.inf)
-    if not samples.is_natural(fit):
+    if not samples.is_natural(fit) and not of_kind(fit.blocks, Pit):
         return found
     return replace(found, information=Candidates.of(_uncorroded(fit), (GROOVE,), longest=np.inf).information)
 

@@ -102,7 +102,7 @@ class Shell(Body):
         rough = term.roughened(samples.corrosion(fit)) if is_fine and samples.is_natural(fit) else term
         is_reweighed = np.sqrt(np.mean(np.log(rough.weights[term.kept] / term.weights[term.kept]) ** 2)) > _REWEIGHED
         if not wider and not is_reweighed and (is_early or checks.has_converged(fit)):
-            return None
+            return fit.restarted(None, anew) if (anew := screening.judged_anew(fit)) else None
         return fit.restarted(fit.blocks | wider, rough.relinearised(fit.blocks))
 
     def moves(self, fit: Fit, stage: Stage) -> Iterator[Move]:

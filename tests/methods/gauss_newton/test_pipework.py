@@ -9,7 +9,7 @@ from ffkv.cases.case import build_case
 from tests.support import pipework
 from tests.support.inversions import assert_wall, says
 from tests.support.pages import read_report
-from tests.support.pipes import SMALL, small_case, written
+from tests.support.pipes import RECORDED, SMALL, small_case, written
 
 PIT = "exp(-((angle-80)^2/17^2 + (z-4)^2/9^2)/2)"
 BEND = {"bend": {"radius": 90, "angle": 90, "extrados": 90}}
@@ -45,6 +45,15 @@ def test_sharp_bowls_under_drives_between_pins_converge_and_blame_no_pin(tmp_pat
     assert not result.summary["left_out"]["faulty"]
 
 
+def test_of_two_pins_that_smooth_pits_cannot_explain_only_the_faulty_one_stays_out():
+    """Pin 59 is sound, and stands over the deepest bowl."""
+    readings = pd.read_csv(RECORDED / "colony.pins.csv")
+    readings.loc[(readings["plus"] == 20) | (readings["minus"] == 20), readings.columns[-1]] *= 1.3
+    result = ffkv.invert(readings, electrodes=RECORDED / "colony.toml", baseline=RECORDED / "colony.pins.baseline.csv")
+    assert_wall(result, 4.31, 1.0, "doubtful")
+    assert result.summary["suspects"] == {"rows": [], "electrodes": [20]}
+
+
 def test_a_scar_that_was_there_at_the_baseline_is_seen(tmp_path):
     summary = ffkv.invert(**files(tmp_path, {"first_loss": f"3*{PIT}"})).summary
     assert covers(summary["min_wall"], 3) and summary["min_wall"]["thickness"] < 4.2 and summary["loss"]["depth"] < 0.2
@@ -73,6 +82,13 @@ def test_a_groove_that_a_far_feed_cannot_see_is_in_the_interval(tmp_path):
     result = ffkv.invert(data, electrodes=layout, baseline=baseline)
     assert result.summary["verdict"] == "doubtful" and says(result, r"groove.*from pin \d+ to pin \d+")
     assert covers(result.summary["min_wall"], specimen.thinnest())
+
+
+def test_a_groove_that_was_found_does_not_also_hide(tmp_path):
+    layout, data, baseline = written(specimen := pipework.specimen("endless-near", 201), tmp_path)
+    result = ffkv.invert(data, electrodes=layout, baseline=baseline)
+    assert_wall(result, specimen.thinnest(), 0.1, "doubtful")
+    assert result.summary["hidden_groove"] < 0.5 and result.summary["min_wall"]["low"] > specimen.thinnest() - 1.5
 
 
 def test_a_warm_top_is_no_loss(tmp_path):

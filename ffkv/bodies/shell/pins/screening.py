@@ -13,6 +13,7 @@ from ffkv.inverse.verdict import DOUBTFUL, Finding, named
 
 _GROSS = 0.005  # of a usual reading, or of the reading itself: no sound instrument is this far off
 CHECK_LAYOUT = "Check the pins' numbering and places, the feed's places, and the diameter and the wall"
+_NO_WALL = "No wall explains them"
 _MANY = 0.2  # of all readings: so many faults are likelier a wrong model
 
 
@@ -27,10 +28,25 @@ def of_a_baseline(fit: Fit) -> PinTerm:
 
 def without_the_worst(fit: Fit) -> tuple[PinTerm, float] | None:
     """The term without the one pin or the readings that the others contradict most, and what that gains."""
-    if has_lost_many(fit.point.term(PinTerm)):
+    if has_lost_many(before := fit.point.term(PinTerm)):
         return None
-    term, gain = _without(fit, fit.posterior.deviations, "No wall explains them", rounds=1)
+    term, gain = _without(fit, fit.posterior.deviations, _NO_WALL, rounds=1)
+    if term and term.of_shores is None and term.unscreened is None:
+        term = replace(term, unscreened=before.weights)
     return (term, gain) if term else None
+
+
+def judged_anew(fit: Fit) -> PinTerm | None:
+    """A rough wall's term with what only smooth pits could not explain, such as the pin over the deepest bowl."""
+    term = fit.point.term(PinTerm)
+    if term.of_shores is None or term.unscreened is None:
+        return None
+    weights = term.unscreened / np.hypot(1, term.unscreened * term.of_shores)
+    findings = tuple(finding for finding in term.findings if _NO_WALL not in finding.warning)
+    whole = replace(term, weights=weights, findings=findings, unscreened=None)
+    if (with_all := fit.restarted(None, whole)) is None:
+        return None
+    return _without(with_all, fit.posterior.deviations, _NO_WALL, len(weights))[0] or whole
 
 
 def has_lost_many(term: PinTerm) -> bool:

@@ -77,6 +77,7 @@ class PinTerm(Term):
     gain: float = 1.0  # at which the observation is exact
     findings: tuple[Finding, ...] = ()
     of_shores: Floats | None = None  # the part of the deviations that `roughened` added
+    unscreened: Floats | None = None  # the weights before any reading was left out for the sake of a smooth wall
 
     @property
     def setup(self) -> PinSetup:
