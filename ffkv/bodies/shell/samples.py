@@ -31,8 +31,7 @@ _SMOOTH_PITS = 2  # three have so many unknowns that they can follow a rough wal
 _SMOOTH_LEVEL = -1.5  # of the roughness: half of the natural one
 _RULED_OUT = 0.1  # a smaller chance hardly moves an interval, and is not worth the sampling
 _CHAINS, _FROM_EACH = 5, 6  # each chain finds its own arrangement of what the pins cannot resolve
-# Of a pit's depth. Its bottom may be a little flatter than the model's, or far sharper, and no pin can tell.
-_FLATTER, _SHARPER = 0.03, 0.08
+_FLATTER = 0.03  # of a pit's depth: its bottom may be a little flatter than the model's, and no pin can tell
 _DEPTH_ERROR = 0.11  # of natural corrosion: real walls differ from the prior's by that much where no pin resolves them
 _TELLING, _MOST_MODES = 0.1, 3  # the square of the least singular value that is kept; and how many for each pin
 
@@ -88,7 +87,8 @@ def gaussian(fit: Fit, s: Floats, z: Floats, seed: int) -> Shares:
     variances, modes = np.linalg.eigh(fit.covariance)
     vectors = fit.point.vector + random.normal(size=(COUNT, len(modes))) @ (modes * np.sqrt(np.abs(variances))).T
     tips = random.normal(size=(COUNT, 1, 1))
-    bottoms = np.where(tips > 0, _SHARPER, _FLATTER) * tips * wall.loss(s, z, Pit)
+    pits = of_kind(fit.blocks, Pit).values()
+    bottoms = sum(np.where(tips > 0, pit.unseen_tip, _FLATTER) * tips * pit.loss(s, z) for pit in pits)
     mean, samples = _left(fit, fit.point.vector[None], s, z), _left(fit, vectors, s, z, bottoms)
     return Shares(mean[0], samples, mean)
 

@@ -6,7 +6,7 @@ import pytest
 
 import ffkv
 from ffkv.cases.case import build_case
-from tests.support import pipework
+from tests.support import pipes, pipework
 from tests.support.inversions import assert_wall, says
 from tests.support.pages import read_report
 from tests.support.pipes import RECORDED, SMALL, small_case, written
@@ -52,6 +52,13 @@ def test_of_two_pins_that_smooth_pits_cannot_explain_only_the_faulty_one_stays_o
     result = ffkv.invert(readings, electrodes=RECORDED / "colony.toml", baseline=RECORDED / "colony.pins.baseline.csv")
     assert_wall(result, 4.31, 1.0, "doubtful")
     assert result.summary["suspects"] == {"rows": [], "electrodes": [20]}
+
+
+def test_the_interval_reaches_the_tip_of_a_cone(tmp_path):
+    layout, data, baseline = written(specimen := pipes.case(2, drives=0), tmp_path)
+    result = ffkv.invert(data, electrodes=layout, baseline=baseline)
+    assert specimen.title == "cone"
+    assert_wall(result, specimen.truth_table()["thickness"].min(), 0.8, "trusted")
 
 
 def test_a_scar_that_was_there_at_the_baseline_is_seen(tmp_path):

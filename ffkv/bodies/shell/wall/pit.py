@@ -39,6 +39,7 @@ _FORM = {
 } | {f"{wave}{lobe}": _Unknown(0, 0.1, largest=0.5) for wave in ("cos", "sin") for lobe in _LOBES}
 _LEAST_POWER = 0.6  # a cone's, nearly; any less would be a needle that no data can measure
 _TIP_SIZE = 0.25  # of q: half the pit's own deviation
+_POWERS, _UNSEEN_TIPS = (1.1, 1.7), (0.08, 0.14)  # from a bell's rim to a cone's
 GROOVE = 60.0  # walls: the deviation of a pit that goes all round, as at a girth weld, or all along
 _NUDGE = 1e-6
 
@@ -73,6 +74,11 @@ class Pit(Loss):
     @property
     def size(self) -> float:
         return float(np.exp(self["log_size"]))
+
+    @property
+    def unseen_tip(self) -> float:
+        """The deviation of how much deeper it may be, as a share. A cone has a sharp rim, so it is fitted as flat."""
+        return float(np.interp(self._power, _POWERS, _UNSEEN_TIPS))
 
     @property
     def is_wild(self) -> bool:
