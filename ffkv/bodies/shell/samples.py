@@ -83,7 +83,7 @@ def _chance_of_natural(fit: Fit) -> float:
 
 
 def gaussian(fit: Fit, s: Floats, z: Floats, seed: int) -> Shares:
-    wall, random = _wall(fit), np.random.default_rng(seed)
+    random = np.random.default_rng(seed)
     variances, modes = np.linalg.eigh(fit.covariance)
     vectors = fit.point.vector + random.normal(size=(COUNT, len(modes))) @ (modes * np.sqrt(np.abs(variances))).T
     tips = random.normal(size=(COUNT, 1, 1))
