@@ -93,7 +93,8 @@ def grooves(fit: Fit) -> Candidates:
         }
         fit = fit.restarted(fit.blocks | blocks) or fit
     found = Candidates.of(fit, (GROOVE,), longest=np.inf)
-    if not samples.is_natural(fit) and not of_kind(fit.blocks, Pit):
+    # Rough loss, or a groove that was found, could stand in for any groove, which would then count twice.
+    if not samples.is_natural(fit) and not any(pit.runs_along for pit in of_kind(fit.blocks, Pit).values()):
         return found
     return replace(found, information=Candidates.of(_uncorroded(fit), (GROOVE,), longest=np.inf).information)
 

@@ -76,6 +76,11 @@ class Pit(Loss):
         return float(np.exp(self["log_size"]))
 
     @property
+    def runs_along(self) -> bool:
+        """Whether it was born as a groove along the whole pipe."""
+        return self._usual_stretch < 0
+
+    @property
     def unseen_tip(self) -> float:
         """The deviation of how much deeper it may be, as a share. A cone has a sharp rim, so it is fitted as flat."""
         return float(np.interp(self._power, _POWERS, _UNSEEN_TIPS))
