@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import scipy
 
 from ffkv.base.arrays import Bools, Floats
 from ffkv.base.errors import InputError
@@ -13,6 +12,7 @@ from ffkv.cases.noise import perturbed
 from ffkv.data.files.unmeasured import FEWEST_COMPLETE
 from ffkv.data.heat import Heat, ambient_guess, metres_in
 from ffkv.data.measurements import Measurements
+from ffkv.geometry.plane.spline import periodic_spline
 from ffkv.models.forward import anticlockwise_parameters, exact_responses, input_values
 
 
@@ -41,10 +41,7 @@ def _responses(case: Case, inputs: tuple[Formula, ...], t: Floats) -> Floats:
     values = exact_responses(case.outer, case.truths, inputs, case.data.nodes, case.data.prescribe)
     if np.array_equal(t, known):
         return values
-    order = np.append(np.argsort(known), 0)
-    return scipy.interpolate.make_interp_spline(
-        np.append(np.sort(known), 2 * np.pi), values[order], bc_type="periodic"
-    )(t % (2 * np.pi))
+    return periodic_spline(np.append(np.sort(known), 2 * np.pi), values[np.argsort(known)])(t)
 
 
 def _is_measured(case: Case, points: Floats, t: Floats) -> Bools:

@@ -3,8 +3,7 @@
 import contextlib
 
 import numpy as np
-import scipy
-from scipy.linalg import cho_solve
+from scipy.linalg import cho_solve, expm
 
 from ffkv.base.errors import ComputationError
 from ffkv.cases.noise import perturbed
@@ -16,7 +15,7 @@ from ffkv.geometry.space.surface import Curved, Surface, node_directions, over_t
 from ffkv.models.response import MeshingError
 from ffkv.models.solid import CavityMesh, Solid, SolidModel, check_size
 
-_TURN = scipy.spatial.transform.Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
+_TURN = expm(np.cross(np.eye(3), [0.3, 0.5, 0.7]))  # about this vector, by its length
 _DEGREE_TIMES_SPACING = 2.2  # the highest moment that a mesh carries
 _LEAST_FREQUENCY = 0.8  # of the outer surface's, for the cavity's
 

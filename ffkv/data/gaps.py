@@ -1,10 +1,10 @@
 """Values that were not measured, which are NaN."""
 
 import numpy as np
-import scipy
 
 from ffkv.base.arrays import Bools, Floats
 from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.spline import periodic_spline
 
 _CUBIC_FROM = 4  # known values
 _MOST_STRAY = 0.1  # of the rows; more lone gaps are a pattern, such as a reading at every other point
@@ -18,7 +18,7 @@ def bridged(points: Floats, values: Floats) -> Floats:
     for column in whole.T:
         known = np.flatnonzero(~np.isnan(column))
         places, degree = np.append(arcs[known], arcs[known[0]] + arcs[-1]), 3 if len(known) >= _CUBIC_FROM else 1
-        spline = scipy.interpolate.make_interp_spline(places, column[[*known, known[0]]], degree, bc_type="periodic")
+        spline = periodic_spline(places, column[known], degree)
         gaps = np.isnan(column)
         # Noise would swing the spline far out in a long gap.
         low, high = column[known].min(), column[known].max()

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.data.readings import Readings
@@ -36,7 +36,7 @@ def resistances(voltages: Floats, currents: Floats, level: Ints, which: Ints) ->
 
     Where most recordings were switched, a reading that was not is missing. The second result counts those.
     """
-    sums = sparse.csr_array((np.ones(len(which)), (which, np.arange(len(which)))))
+    sums = scipy.sparse.csr_array((np.ones(len(which)), (which, np.arange(len(which)))))
     known = ~np.isnan(currents + voltages)
     is_switched = np.sum([sums @ (known & (level == each)[:, None]) > 0 for each in (-1, 0, 1)], axis=0) > 1
     counts, currents = sums @ known, np.where(known, currents, 0)

@@ -183,12 +183,22 @@ def png_bytes(figure: Figure) -> bytes:
     return png.getvalue()
 
 
-def save(figure: Figure, stem: Path, *, pdf: bool = True) -> bytes:
-    """Write `stem`.png, and `stem`.pdf if asked, and return the PNG."""
-    png = png_bytes(figure)
-    write_atomically(stem.with_name(f"{stem.name}.png"), png)
+def files_of(figure: Figure, pdf: bool) -> dict[str, bytes]:
+    """The PNG, and the PDF if asked, by their endings."""
+    files = {"png": png_bytes(figure)}
     if pdf:
         document = io.BytesIO()
         figure.savefig(document, format="pdf", dpi=DPI, bbox_inches=figure.bbox_inches, metadata={"CreationDate": None})
-        write_atomically(stem.with_name(f"{stem.name}.pdf"), document.getvalue())
-    return png
+        files["pdf"] = document.getvalue()
+    return files
+
+
+def write_files(files: dict[str, bytes], stem: Path) -> bytes:
+    """Write each beside `stem`, and return the PNG."""
+    for ending, content in files.items():
+        write_atomically(stem.with_name(f"{stem.name}.{ending}"), content)
+    return files["png"]
+
+
+def save(figure: Figure, stem: Path, *, pdf: bool = True) -> bytes:
+    return write_files(files_of(figure, pdf), stem)

@@ -41,13 +41,22 @@ def _have_one_mesh(one: Body, other: Body) -> bool:
     return one.outer is other.outer and ours == theirs
 
 
+def _are_alike(one: Body, other: Body) -> bool:
+    return one.outer is other.outer and one.holes == other.holes and all(map(np.array_equal, one.more, other.more))
+
+
 def _joined(holes: tuple[InnerBoundary, ...], name: str) -> Floats:
     return np.concatenate([[], *(getattr(hole, name).ravel() for hole in holes)])
 
 
 class ResponseModel(Remembering[Body]):
+    _answer: Floats  # for the body that was last solved
+
     def solve(self, body: Body) -> Floats:
         last, self._solved = self._solved, None
+        if last is not None and _are_alike(last, body):
+            self._solved = body
+            return self._answer
         if self._outer is not body.outer:
             self._call("outer", *body.outer)
             self._outer = body.outer
@@ -57,8 +66,8 @@ class ResponseModel(Remembering[Body]):
         answer = self._call("solve", built, alpha, *body.more, np.array(is_new), np.append(points - built, 0), ends)
         if not answer:
             raise MeshingError("FreeFem++ could not mesh the body")
-        self._solved = body
-        return np.array(answer)
+        self._solved, self._answer = body, np.array(answer)
+        return self._answer
 
     def sensitivities(self, body: Body, *more: Floats) -> Floats:
         """The derivatives as (state, partner, nodal value). A hole's are its vertices' moves out, then log α."""

@@ -1,7 +1,4 @@
-"""Draws a run's report. The commands load matplotlib in a second process while the run computes.
-
-That takes about an eighth off a short `ffkv invert`.
-"""
+"""Draws a run's report. The commands load matplotlib in a second process while the run computes."""
 
 import contextlib
 import dataclasses
@@ -9,13 +6,15 @@ import gc
 import logging
 import os
 import pickle
+import select
 import signal
 import socket
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ffkv.base.errors import ComputationError
 from ffkv.results.result import Result
@@ -25,8 +24,10 @@ _waiting: list["_Drawer"] = []
 
 
 def draw(result: Result, folder: Path) -> None:
-    if _waiting and _waiting.pop().draw(result, folder):
-        return
+    if _waiting:
+        if (drawer := _waiting.pop()).draw(result, folder):
+            return
+        drawer.close()
     try:
         from ffkv.results.report.run import write_run_report
 
@@ -69,8 +70,6 @@ class _Drawer:
             return self._line.recv(1) == b"!"
         except OSError:
             return False
-        finally:
-            self.close()
 
     def close(self) -> None:
         if self._line.fileno() < 0:
@@ -85,24 +84,43 @@ class _Drawer:
 
 
 def _serve(line: socket.socket, unused: socket.socket) -> NoReturn:
-    def end_with_the_parent() -> None:
-        with contextlib.suppress(OSError):
-            line.recv(1)
-        os._exit(0)
-
     try:
         signal.signal(signal.SIGINT, signal.default_int_handler)
         unused.close()
-        gc.disable()  # the process ends before its garbage could matter
+        gc.disable()
         for stream in (1, 2):
             os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
         from ffkv.results.report.page import warm_up
         from ffkv.results.report.run import write_run_report
 
         warm_up()
+        gc.freeze()
         result, folder = pickle.load(line.makefile("rb"))
-        threading.Thread(target=end_with_the_parent, daemon=True).start()
-        write_run_report(result, folder)
+        write_run_report(result, folder, mapped=partial(_on_two_cores, line=line))
         line.sendall(b"!")
     finally:
         os._exit(0)
+
+
+def _on_two_cores(function: Callable[[Any], Any], items: Iterable[Any], line: socket.socket) -> list[Any]:
+    """Like `map`. A fork shares the work, as each process takes the next item's number from a pipe."""
+    items, (numbers, queue), (ours, theirs) = list(items), os.pipe(), socket.socketpair()
+    os.write(queue, bytes(range(len(items))))
+    os.close(queue)
+
+    def share() -> Iterator[tuple[int, Any]]:
+        while number := os.read(numbers, 1):
+            yield number[0], function(items[number[0]])
+            gc.collect()  # frees a figure's pixels
+            if select.select([line], [], [], 0)[0]:  # the run has ended, so nothing may be written
+                os._exit(0)
+
+    if (fork := os.fork()) == 0:
+        try:
+            ours.close()
+            theirs.sendall(pickle.dumps(dict(share())))
+        finally:
+            os._exit(0)
+    theirs.close()
+    done = dict(share()) | pickle.load(ours.makefile("rb"))
+    return [done[number] for number in range(len(items))]

@@ -114,7 +114,7 @@ def _compute(
         if callback is not None:
             callback(copy.copy(row))
 
-    import_meanwhile("scipy.interpolate", "meshio")  # which take a quarter of a second, and nearly every run needs
+    import_meanwhile("meshio")
     with one_blas_thread():
         job = order if isinstance(order, Job) else order.job()
         if checkpoint is not None and job is not order:

@@ -10,6 +10,7 @@ from scipy.linalg import block_diag
 from ffkv.base.arrays import Bools, Floats
 from ffkv.geometry.plane.outline import Stretch
 from ffkv.geometry.plane.paths import Path
+from ffkv.geometry.plane.spline import periodic_spline
 from ffkv.models.section import Drive, SectionMesh
 
 _EDGES_A_KNOT = 2
@@ -74,8 +75,7 @@ class Sampling:
             bends = np.diff(np.eye(size)[np.arange(size + 3) % size] if path.is_closed else np.eye(size), 3, axis=0)
             return np.linalg.solve(splines.T @ splines + 1e-7 * bends.T @ bends, splines.T)
         if path.is_closed:
-            places, values = np.append(arcs, arcs[0] + path.length), np.eye(count)[np.arange(count + 1) % count]
-            through = scipy.interpolate.make_interp_spline(places, values, degree, bc_type="periodic")
+            through = periodic_spline(np.append(arcs, arcs[0] + path.length), np.eye(count), degree)
         else:
             through = scipy.interpolate.make_interp_spline(arcs, np.eye(count), min(degree, count - 1))
         return np.linalg.lstsq(self._splines(at, self.arcs[at]), through(self.arcs[at]))[0]

@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from ffkv.base import limits
 from ffkv.base.arrays import Floats, Ints
@@ -113,7 +112,7 @@ def _check(section: Section, path: Path, names: str) -> None:
         return coordinates(section.points[vertex], np.ptp(section.points, axis=0).max())
 
     edges = section.edges(np.zeros(len(section.names), dtype=int))[:, :2]
-    links = coo_array(
+    links = scipy.sparse.coo_array(
         (np.ones(section.triangles.size), (section.triangles.ravel(), section.triangles[:, [1, 2, 0]].ravel())),
         shape=2 * [len(section.points)],
     )
@@ -124,7 +123,7 @@ def _check(section: Section, path: Path, names: str) -> None:
     if is_hidden.sum() < len(section.hidden):
         inner = section.hidden[~replace(section, hidden=edges).is_hidden(section.hidden)]
         raise InputError(f"{path}: the curve {HIDDEN} is not on the body's boundary near {place(inner[0, 0])}. {names}")
-    if connected_components(links, directed=False)[0] > 1:
+    if scipy.sparse.csgraph.connected_components(links, directed=False)[0] > 1:
         raise InputError(
             f"{path}: the body is in several pieces. Regions must share the vertices between them. {names}"
         )

@@ -25,8 +25,9 @@ def first_occurrences(points: Floats) -> Ints:
     """For each point, the index of the first point at the same place."""
     distinct, first, inverse = np.unique(normalised(points), axis=0, return_index=True, return_inverse=True)
     if len(distinct) > 1:
-        distances, nearest = scipy.spatial.KDTree(distinct).query(distinct, k=2)
-        first = np.where(distances[:, 1] < _SAME, np.minimum(first, first[nearest[:, 1]]), first)
+        places = shapely.points(distinct)
+        own, nearest = shapely.STRtree(places).query_nearest(places, _SAME, exclusive=True, all_matches=False)
+        first[own] = np.minimum(first[own], first[nearest])
         first = first[inverse.ravel()]
         while (first != first[first]).any():
             first = first[first]

@@ -8,6 +8,7 @@ import scipy
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.geometry.plane import polygons
+from ffkv.geometry.plane.spline import periodic_spline
 
 _GAUSS_POINTS, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(4)
 
@@ -46,10 +47,7 @@ class OuterBoundary:
         # A high degree is more exact on regular points, and swings on irregular ones.
         degree = 5 if count >= 8 and np.abs(np.log(gaps / np.roll(gaps, 1))).max() < 1.2 else 3
         if not len(self._corners):
-            closed = scipy.interpolate.make_interp_spline(
-                self._knots, np.concatenate([values, values[:1]]), degree, bc_type="periodic"
-            )
-            return lambda arcs: closed(arcs % length)
+            return periodic_spline(self._knots, values, degree)
         knots, twice = np.concatenate([self.arcs, self._knots + length]), np.concatenate([values, values, values[:1]])
         ends = [*self._corners, self._corners[0] + count]
         sides = [

@@ -2,24 +2,25 @@
 
 import base64
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jinja2
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ffkv.base.output import write_atomically
-from ffkv.figures import label, panels, save
-from ffkv.figures.style import screen_width
+from ffkv.figures import Draw, label, legend, panels, save
+from ffkv.figures.style import files_of, png_bytes, screen_width, write_files
 from ffkv.records.record import Record
 from ffkv.results import tables
 from ffkv.results.catalogue import available
 
 _LONGEST_VALUE = 400
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]
 
 
 @dataclass(frozen=True)
@@ -28,17 +29,26 @@ class Picture:
     width: int  # in CSS pixels
 
     @classmethod
-    def of(cls, figure: Figure, png: bytes) -> "Picture":
-        return cls("data:image/png;base64," + base64.b64encode(png).decode(), screen_width(figure))
+    def of(cls, png: bytes, width: int) -> "Picture":
+        return cls("data:image/png;base64," + base64.b64encode(png).decode(), width)
 
 
 def picture(figure: Figure, folder: Path, name: str, pdf: bool) -> Picture:
     """Save `figure` under `folder`/figures, and return it ready to embed."""
-    return Picture.of(figure, save(figure, folder / "figures" / name, pdf=pdf))
+    return Picture.of(save(figure, folder / "figures" / name, pdf=pdf), screen_width(figure))
 
 
-def pictures(result: Record, folder: Path, pdf: bool) -> dict[str, Picture]:
-    return {name: picture(draw(result, ()), folder, name, pdf) for name, draw in available(result).items()}
+def pictures(result: Record, folder: Path, pdf: bool, mapped: Map = map) -> dict[str, Picture]:
+    """Save the result's figures likewise. `mapped` may share out the drawing."""
+
+    def drawn(draw: Draw) -> tuple[dict[str, bytes], int]:
+        return files_of(figure := draw(result, ()), pdf), screen_width(figure)
+
+    figures = available(result)
+    return {
+        name: Picture.of(write_files(files, folder / "figures" / name), width)
+        for name, (files, width) in zip(figures, mapped(drawn, figures.values()), strict=True)
+    }
 
 
 def listed(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
@@ -68,9 +78,11 @@ def warm_up() -> None:
     """Compile a run's templates and load the font, for a process that has time to spare."""
     for name in ("base", "parts", "run"):
         _environment().get_template(f"{name}.html.j2")
-    figure, (axes,) = panels()
+    figure, (axes,) = panels(size=(1, 1))
+    axes.plot([0, 1], "o-", label="y")
     label(axes, "x", "y")
-    FigureCanvasAgg(figure).draw()
+    legend(axes)
+    png_bytes(figure)
 
 
 def rendered(template: str, **values: Any) -> str:

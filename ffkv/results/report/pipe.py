@@ -9,7 +9,7 @@ import pandas as pd
 
 from ffkv.records.record import Record
 from ffkv.results import digest, strength_digest, tables, wall_digest
-from ffkv.results.report.page import Picture, listed, pictures, write_page
+from ffkv.results.report.page import Picture, listed, write_page
 
 _SETTINGS = "h", "tolerance", "conductivity_tolerance", "noise_std"  # the others are about holes in a plane
 _MOST_DATES = 13
@@ -39,7 +39,7 @@ _HEADINGS = {
 }
 
 
-def write_pipe_report(result: Record, folder: Path, pdf: bool) -> None:
+def write_pipe_report(result: Record, folder: Path, pictures: dict[str, Picture]) -> None:
     summary, shown = result.summary, {name: result.tables.get(name, pd.DataFrame()) for name in ("pits", "dates")}
     shown["dates"] = _some(shown["dates"])
     settings = summary["settings"]
@@ -59,7 +59,7 @@ def write_pipe_report(result: Record, folder: Path, pdf: bool) -> None:
         strength=_strength(summary) if summary.get("strength") else None,
         facts=list(_facts(summary)),
         settings=list(listed({"iterations": settings.get("iterations"), "gauss_newton": used})),
-        pictures=pictures(result, folder, pdf),
+        pictures=pictures,
     )
 
 

@@ -12,15 +12,16 @@ from ffkv.geometry.plane import polygons
 from ffkv.records.record import Record
 from ffkv.records.units import rounded
 from ffkv.results import digest
-from ffkv.results.report.page import listed, pictures, write_page
+from ffkv.results.report.page import Map, Picture, listed, pictures, write_page
 from ffkv.results.report.pipe import write_pipe_report
 
 
-def write_run_report(result: Record, folder: Path, *, pdf: bool = False) -> None:
-    (write_pipe_report if "body" in result.summary else _write_report)(result, folder, pdf)
+def write_run_report(result: Record, folder: Path, *, pdf: bool = False, mapped: Map = map) -> None:
+    write = write_pipe_report if "body" in result.summary else _write_report
+    write(result, folder, pictures(result, folder, pdf, mapped))
 
 
-def _write_report(result: Record, folder: Path, pdf: bool) -> None:
+def _write_report(result: Record, folder: Path, shown: dict[str, Picture]) -> None:
     write_page(
         folder,
         "run",
@@ -34,7 +35,7 @@ def _write_report(result: Record, folder: Path, pdf: bool) -> None:
         holes=pd.DataFrame(digest.hole_rows(result.summary)),
         wall=_thinnest_wall(result),
         facts=list(_facts(result.summary)),
-        pictures=pictures(result, folder, pdf),
+        pictures=shown,
     )
 
 
