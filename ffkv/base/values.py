@@ -55,7 +55,9 @@ def describe(value: Any, name: str, given: Mapping[str, object] = _NOTHING) -> t
             return {"type": _TAGS[type(part)], "fields": fields}
         return part.item() if isinstance(part, np.generic) else part
 
-    return described(value, name), arrays
+    description, found = described(value, name), arrays.copy()
+    arrays.clear()  # `described` refers to itself, so it would hold them until the next collection
+    return description, found
 
 
 def rebuild(description: Any, name: str, arrays: Arrays, given: Mapping[str, object] = _NOTHING) -> Any:

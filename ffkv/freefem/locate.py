@@ -10,6 +10,8 @@ from ffkv.base.errors import ComputationError, FreeFemError, InputError
 from ffkv.freefem.installation import Installation
 from ffkv.freefem.introduction import introduce
 
+_OWN = "ffkv's data folder"
+
 
 def find_freefem() -> Installation:
     """The FreeFem++ to use. If there is none, it is installed first."""
@@ -25,11 +27,11 @@ def find_freefem() -> Installation:
         return _examined(Path(found).absolute(), "PATH")
     from ffkv.freefem.install import VERSION, own_copy
 
-    program, origin = own_copy(), "ffkv's data folder"
+    program = own_copy()
     plugins = program.parents[1] / "lib" / "ff++" / VERSION / "lib"
     # This build is known and was tried when it was installed, which spares every run a start of it.
     is_whole = (plugins / "bfstream.so").exists()
-    return Installation(program, origin, VERSION, plugins) if is_whole else _examined(program, origin)
+    return Installation(program, _OWN, VERSION, plugins) if is_whole else _examined(program, _OWN)
 
 
 @functools.cache
@@ -64,7 +66,10 @@ def _version_with(plugin: str, installation: Installation) -> str | None:
 
 
 def missing_plugins(*names: str) -> list[str]:
-    return [name for name in names if _version_with(name, find_freefem()) is None]
+    found = find_freefem()
+    if found.origin == _OWN and found.plugins and all((found.plugins / f"{name}.so").exists() for name in names):
+        return []
+    return [name for name in names if _version_with(name, found) is None]
 
 
 def require_plugins(*more: str) -> None:

@@ -19,6 +19,11 @@ def whitened(root: Floats, columns: Floats) -> Floats:
     return solve_triangular(root, columns, trans="T", check_finite=False)
 
 
+def unwhitened(root: Floats, columns: Floats) -> Floats:
+    """R⁻¹ times the `columns`."""
+    return solve_triangular(root, columns, check_finite=False)
+
+
 def solved(root: Floats, columns: Floats) -> Floats:
     """(RᵀR)⁻¹ times the `columns`."""
-    return solve_triangular(root, whitened(root, columns), check_finite=False)
+    return unwhitened(root, whitened(root, columns))

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -105,10 +105,14 @@ class Fit:
         return self if self.is_linearised else self._linearised
 
     def posterior_given(self, variances: Variances) -> Posterior:
-        point, (penalty_gram, penalty_gradient) = self.point, self.point.penalty_equations
-        gram, right_side = penalty_gram, penalty_gram @ point.prior.departure(point.vector) - penalty_gradient
-        for name, (own_gram, own_side) in self.equations.items():
-            gram, right_side = gram + own_gram / variances[name], right_side + own_side / variances[name]
+        point, here = self.point, self.point.prior.departure(self.point.vector)
+        gram, right_side = (
+            reduce(np.add, (own[part] * (1 / variances[name]) for name, own in self.equations.items()))
+            for part in (0, 1)
+        )
+        for used, own_gram, gradient in point.penalty_equations:
+            gram[np.ix_(used, used)] += own_gram
+            right_side[used] += own_gram @ here[used] - gradient
         return Posterior(point.prior, gram, right_side, np.array(list(self.hyper.values())))
 
     @cached_property

@@ -49,9 +49,9 @@ def _step(fit: Fit, tolerance: float, hold_hyper: bool) -> Fit:
     fit = fit.linearised()
     variances = _variances_for_a_step(fit)
     before, is_final = fit.posterior_given(variances), variances == fit.variances
-    tuned = before if hold_hyper else before.tuned()
-    region, change = TrustRegion(fit.point, tuned, variances), tuned.hyper - before.hyper
-    remaining = max(region.newton_reduction, float(change @ tuned.hyper_precision @ change)) if is_final else np.inf
+    tuned, change = (before, 0.0) if hold_hyper else before.tuned()
+    region = TrustRegion(fit.point, tuned, variances)
+    remaining = max(region.newton_reduction, change) if is_final else np.inf
     hyper = dict(zip(fit.hyper, tuned.hyper.tolist(), strict=True))
     fit = replace(fit, hyper=hyper, determined=_determined(fit, tuned, variances), end="")
     if remaining < tolerance:

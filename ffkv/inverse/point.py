@@ -1,12 +1,11 @@
 """Values of the unknowns, with each term's residual there. It joins the blocks into the optimiser's vectors."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.values import NOT_STORED, storable
@@ -89,22 +88,21 @@ class Point:
         return penalty(self.blocks)
 
     @cached_property
-    def penalty_equations(self) -> tuple[Floats, Floats]:
-        """JᵀJ and Jᵀp of the penalty p."""
-        count = int(self.prior.free.sum())
-        gram, gradient = np.zeros((count, count)), np.zeros(count)
+    def penalty_equations(self) -> list[tuple[Ints, Floats, Floats]]:
+        """For each penalty p: the free unknowns on which it depends, and JᵀJ and Jᵀp by those."""
+        found = []
         for each in _penalties(self.blocks):
             jacobian = self.joined(each.derivatives(), len(each.values))
-            used: Ints = np.flatnonzero(jacobian.any(axis=0))
-            gram[np.ix_(used, used)] += jacobian[:, used].T @ jacobian[:, used]
-            gradient += each.values @ jacobian
-        return gram, gradient
+            jacobian = jacobian[:, (used := np.flatnonzero(jacobian.any(axis=0)))]
+            found.append((used, jacobian.T @ jacobian, each.values @ jacobian))
+        return found
 
-    @property
-    def step_metric(self) -> Floats:
-        free = (self.prior.free[place] for place in self.places.values())
-        pairs = zip(self.blocks.values(), free, strict=True)
-        return block_diag(*(block.step_metric()[np.ix_(own, own)] for block, own in pairs if own.any()))
+    def step_metrics(self) -> Iterator[tuple[slice, Floats]]:
+        """Each block's place among the free unknowns, and its step metric there."""
+        for name, block in self.blocks.items():
+            if (own := self.prior.free[self.places[name]]).any():
+                metric = block.step_metric()
+                yield self.columns[name], metric if own.all() else metric[np.ix_(own, own)]
 
     def blocks_at(self, vector: Floats) -> Blocks:
         return {name: block.with_vector(vector[self.places[name]]) for name, block in self.blocks.items()}

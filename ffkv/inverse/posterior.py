@@ -1,6 +1,6 @@
 """The posterior of a linearised problem, and the hyperparameters that raise its evidence."""
 
-import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ffkv.base.arrays import Bools, Floats
-from ffkv.inverse.cholesky import root_of, solved, whitened
+from ffkv.inverse.cholesky import root_of, solved, unwhitened, whitened
 from ffkv.inverse.prior import Prior
 
 _ROUNDS = 3  # of Fisher scoring for each linearisation
@@ -40,9 +40,7 @@ class Posterior:
 
     @cached_property
     def hessian(self) -> Floats:
-        scaled = self.deviations[:, None] * self.gram
-        scaled *= self.deviations
-        return _with_the_prior(scaled)
+        return _scaled_with_the_prior(self.gram, self.deviations)
 
     @cached_property
     def root(self) -> Floats:
@@ -104,33 +102,43 @@ class Posterior:
             np.clip(hyper, self.prior.column("least"), self.prior.column("most")),
         )
 
-    def tuned(self) -> "Posterior":
-        """A few bounded steps of Fisher scoring up the evidence."""
-        is_tuned = np.count_nonzero(self.prior.features[self.prior.free], axis=1) > 0
+    def tuned(self) -> tuple["Posterior", float]:
+        """The posterior after a few bounded steps of Fisher scoring up the evidence, and their length in χ²."""
+        is_tuned = self.prior.features[self.prior.free].any(axis=1)
         if not is_tuned.any():
-            return self
-        posterior = self._marginal(is_tuned)
+            return self, 0.0
+        posterior = self._marginal(is_tuned)[0]
         for _ in range(_ROUNDS):
-            step = posterior._scoring_step()
+            step, precision = posterior._scoring_step(), posterior.hyper_precision
             ahead = posterior.with_hyper(posterior.hyper + step)
-            if (change := ahead.hyper - posterior.hyper) @ posterior.hyper_precision @ change < _SETTLED:
-                return self.with_hyper(ahead.hyper)
+            if (change := ahead.hyper - posterior.hyper) @ precision @ change < _SETTLED:
+                posterior = ahead
+                break
             posterior = (
                 ahead if ahead.evidence_over(posterior) >= 0 else posterior.with_hyper(posterior.hyper + step / 3)
             )
-        return self.with_hyper(posterior.hyper)
+        change = posterior.hyper - self.hyper
+        return self.with_hyper(posterior.hyper), float(change @ precision @ change)
 
-    def _marginal(self, kept: Bools) -> "Posterior":
-        """The posterior of some of the free unknowns. The others, such as a rig's own, are eliminated."""
+    def _marginal(self, kept: Bools) -> tuple["Posterior", Callable[[], Floats]]:
+        """The posterior of some of the free unknowns; and on demand, how each free unknown follows those."""
         gone, base = ~kept, self.prior.base.copy()
         base[np.flatnonzero(self.prior.free)[gone]] = -np.inf
-        rows = self.deviations[gone, None] * self.gram[gone]
-        root = root_of(_with_the_prior(rows[:, gone] * self.deviations[gone]))
-        cross, side = whitened(root, rows[:, kept]), whitened(root, (self.deviations * self.right_side)[gone])
-        gram = self.gram[kept][:, kept]
+        scales = self.deviations[gone, None]
+        root = root_of(_scaled_with_the_prior(self.gram[gone].compress(gone, axis=1), scales[:, 0]))
+        gram = self.gram[kept]
+        cross, gram = whitened(root, gram.compress(gone, axis=1).T * scales), gram.compress(kept, axis=1)
+        side = whitened(root, (self.deviations * self.right_side)[gone])
         np.fill_diagonal(gram, (1 + _GRAM_ROUNDING) * np.diag(gram))
         gram -= cross.T @ cross
-        return Posterior(replace(self.prior, base=base), gram, self.right_side[kept] - side @ cross, self.hyper)
+
+        def following() -> Floats:
+            slopes = np.empty((len(kept), len(gram)))
+            slopes[kept], slopes[gone] = np.eye(len(gram)), -scales * unwhitened(root, cross)
+            return slopes
+
+        side = self.right_side[kept] - side @ cross
+        return Posterior(replace(self.prior, base=base), gram, side, self.hyper), following
 
     def evidence_over(self, other: "Posterior") -> float:
         """The log of the ratio of two evidences, with hyperpriors. It is written so that no large terms cancel."""
@@ -153,14 +161,10 @@ class Posterior:
         curvature = _EXPECTED * self.hyper_precision + _OBSERVED * (weighted.T @ weighted - unresolved.T @ unresolved)
         step[moving] = np.linalg.solve(curvature[np.ix_(moving, moving)], slope[moving])
         # Each group of unknowns gets its own bound, so that one far from its optimum does not stall the others.
-        groups = np.argmax(np.abs(features).T @ np.abs(features) > 0, axis=1)
-        for group in np.unique(groups):
-            own = groups == group
-            members = features[:, own].any(axis=1)
-            if members.any():
-                telling = members & (resolved >= min(_TELLING, resolved[members].max()))
-                change = np.abs(features[np.ix_(telling, own)] @ step[own]).max()
-                step[own] *= _LARGEST_CHANGE / max(change, _LARGEST_CHANGE)
+        for own, members in self._groups:
+            telling = members & (resolved >= min(_TELLING, resolved[members].max()))
+            change = np.abs(features[np.ix_(telling, own)] @ step[own]).max()
+            step[own] *= _LARGEST_CHANGE / max(change, _LARGEST_CHANGE)
         return step
 
     def covariance(self) -> Floats:
@@ -168,21 +172,48 @@ class Posterior:
         return self.with_hyper(np.maximum(self.hyper, self.prior.column("least_for_bands")))._averaged_covariance()
 
     def _averaged_covariance(self) -> Floats:
-        centre, free = self.deviations * self.scaled_mean, self.prior.free
-        shifts = _PLAUSIBLE * np.linalg.cholesky(np.linalg.inv(self.hyper_precision)).T
-        shifts = shifts[np.abs(shifts @ self.prior.features[free].T).max(axis=1, initial=0) > _NO_EFFECT]
-        shifts = shifts * np.isinf(self.prior.column("least_for_bands"))
-        others = (self.with_hyper(self.hyper + shift) for shift in (*shifts, *-shifts))  # each holds three matrices
-        total = np.zeros_like(self.gram)
-        for other in itertools.chain([self], others):
-            gap = other.deviations * other.scaled_mean - centre
-            total += other.deviations[:, None] * other.scaled_covariance * other.deviations / (1 + 2 * len(shifts))
-            total += np.outer(gap, gap) / (2 * _PLAUSIBLE**2)
-        whole = np.zeros((len(free), len(free)))
-        whole[np.ix_(free, free)] = total
+        """Each group's hyperparameters are varied alone, so that only its own unknowns need be solved for again."""
+        prior, doubt = self.prior, np.linalg.inv(self.hyper_precision)
+        features, varied = prior.features[prior.free], []
+        for own, members in self._groups:
+            shifts = np.zeros((own.sum(), len(own)))
+            shifts[:, own] = _PLAUSIBLE * np.linalg.cholesky(doubt[np.ix_(own, own)]).T
+            shifts = shifts[np.abs(shifts @ features.T).max(axis=1) > _NO_EFFECT]
+            varied.append((members, np.vstack([shifts, -shifts]) * np.isinf(prior.column("least_for_bands"))))
+        total, count = self._covariance, 1 + sum(len(shifts) for _, shifts in varied)
+        for members, shifts in varied:
+            if shifts.any():
+                group, following = self._marginal(members)
+                more = -len(shifts) / count * group._covariance
+                for other in map(group.with_hyper, self.hyper + shifts):
+                    gap = other.deviations * other.scaled_mean - group.deviations * group.scaled_mean
+                    more += other._covariance / count + np.outer(gap, gap) / (2 * _PLAUSIBLE**2)
+                total += (slopes := following()) @ more @ slopes.T
+        whole = np.zeros((len(prior.free), len(prior.free)))
+        whole[np.ix_(prior.free, prior.free)] = total
         return whole
 
+    @property
+    def _covariance(self) -> Floats:
+        return _scaled(self.scaled_covariance, self.deviations)
 
-def _with_the_prior(scaled_gram: Floats) -> Floats:
-    np.fill_diagonal(scaled_gram, 1 + (1 + _GRAM_ROUNDING) * np.diag(scaled_gram))
-    return scaled_gram
+    @property
+    def _groups(self) -> Iterator[tuple[Bools, Bools]]:
+        """The hyperparameters that act on the same free unknowns, and those unknowns."""
+        acts = self.prior.features[self.prior.free] != 0
+        groups = (acts.T @ acts).argmax(axis=1) if acts.size else np.empty(0)
+        for group in np.unique(groups):
+            if (members := acts[:, groups == group].any(axis=1)).any():
+                yield groups == group, members
+
+
+def _scaled(matrix: Floats, deviations: Floats) -> Floats:
+    scaled = deviations[:, None] * matrix
+    scaled *= deviations
+    return scaled
+
+
+def _scaled_with_the_prior(gram: Floats, deviations: Floats) -> Floats:
+    hessian = _scaled(gram, deviations)
+    np.fill_diagonal(hessian, 1 + (1 + _GRAM_ROUNDING) * np.diag(hessian))
+    return hessian

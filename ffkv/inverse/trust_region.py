@@ -62,8 +62,18 @@ class TrustRegion:
         return replace(fit, end=refusal or STALLED)
 
     @cached_property
-    def _metric(self) -> Floats:
-        return self._deviations[:, None] * self._point.step_metric * self._deviations
+    def _metrics(self) -> list[tuple[slice, Floats]]:
+        return list(self._point.step_metrics())
+
+    def _by_the_metric(self, step: Floats) -> Floats:
+        step = self._deviations * step
+        return self._deviations * np.concatenate([[], *(metric @ step[own] for own, metric in self._metrics)])
+
+    def _damped_hessian(self, damping: float) -> Floats:
+        hessian = self._hessian.copy()
+        for own, metric in self._metrics:
+            hessian[own, own] += damping * self._deviations[own, None] * metric * self._deviations[own]
+        return hessian
 
     def _blocks(self, step: Floats) -> Blocks:
         vector = self._point.vector.copy()
@@ -71,7 +81,7 @@ class TrustRegion:
         return self._point.blocks_at(vector)
 
     def _length(self, step: Floats) -> float:
-        return float(np.sqrt(step @ self._metric @ step))
+        return float(np.sqrt(step @ self._by_the_metric(step)))
 
     def _predicted(self, step: Floats) -> float:
         return float(step @ self._hessian @ (2 * self._newton - step))
@@ -85,14 +95,14 @@ class TrustRegion:
         step: Floats = self._newton
         factor, damping, gradient = self._undamped, 0.0, self._hessian @ step
         for _ in range(_TRIALS):
-            length, slope = self._length(step), self._metric @ step
+            length, slope = self._length(step), self._by_the_metric(step)
             # Each round costs a factorisation, so the radius is met only roughly.
             if not (length > 1.15 * radius or (damping and length < 0.85 * radius)):
                 break
             # Newton's method on 1 / length, which is nearly linear in the damping.
             change = (length / radius - 1) * length**2 / (slope @ solved(factor, slope))
             damping = max(float(damping + change), damping / 5 if damping else guess)
-            factor = root_of(self._hessian + damping * self._metric)
+            factor = root_of(self._damped_hessian(damping))
             step = solved(factor, gradient)
         return step, factor, damping
 

@@ -5,19 +5,16 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
 
 from ffkv.base.arrays import Bools, Floats
 from ffkv.geometry.plane import polygons
 from ffkv.geometry.plane.outer import OuterBoundary
+from ffkv.models.guides import Guides
 from ffkv.models.response import Body, InnerBoundary, ResponseModel
 
 _SAME_PLACE = 1e-4  # a corner this near an electrode's end needs no vertex of its own
 _GRADING = 0.7  # the edges at an electrode's ends are shorter than the mean by this share
 _EDGE_SLACK = 0.05  # of an edge, so that rounding adds none
-# The guides' length in spacings; and in their own lengths, their depth below the boundary and the room left for a hole.
-_GUIDE_LENGTH, _GUIDE_DEPTH, _GUIDE_ROOM = 1.1, 1.8, 0.8
-_FEWEST_GUIDES = 8  # a smaller ring leaves too little inside it to matter
 
 
 class ElectrodeMesh:
@@ -36,15 +33,7 @@ class ElectrodeMesh:
         self.polygon = outer.nodes(arcs)
         owners = np.where(covered.any(axis=0), covered.argmax(axis=0), -1.0)
         self.request = owners, polygons.with_middles(self.polygon)
-        self._guide_length = _GUIDE_LENGTH * spacing
-        self._guides = _ring_of_edges(self.polygon, self._guide_length)
-
-    def guides_clear_of(self, holes: tuple[InnerBoundary, ...]) -> Floats:
-        guides = self._guides
-        for hole in holes:
-            distances = shapely.distance(shapely.linestrings(guides), shapely.Polygon(hole.built))
-            guides = guides[distances > _GUIDE_ROOM * self._guide_length]
-        return guides
+        self.guides = Guides(self.polygon, spacing)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +74,7 @@ class ElectrodeModel(ResponseModel):
         super().__init__("electrode_worker.edp.j2", electrodes=electrodes, wavenumber=wavenumber)
 
     def states(self, mesh: ElectrodeMesh, holes: tuple[InnerBoundary, ...], impedances: Floats) -> ElectrodeStates:
-        body = Body(mesh.request, holes, (1 / impedances, mesh.guides_clear_of(holes)))
+        body = Body(mesh.request, holes, (1 / impedances, mesh.guides.clear_of(holes)))
         answer = self.solve(body)
         return ElectrodeStates(body, answer[:-1:2], answer[1:-1:2], answer[-1], mesh.unknowns, impedances)
 
@@ -95,19 +84,6 @@ def resistance(admittance: Floats, has_hole: bool) -> Floats:
     count = len(admittance)
     ground = 0 if has_hole else np.trace(admittance) / count**2
     return np.linalg.solve(admittance + ground, np.eye(count) - 1 / count)
-
-
-def _ring_of_edges(outer: Floats, length: float) -> Floats:
-    """The ends of long edges a little way inside. Without them, the electrodes' short edges would fill the body."""
-    edges = [np.empty((0, 2, 2))]
-    for ring in shapely.get_exterior_ring(shapely.get_parts(shapely.Polygon(outer).buffer(-_GUIDE_DEPTH * length))):
-        if (count := int(ring.length / length)) >= _FEWEST_GUIDES:
-            points = shapely.get_coordinates(
-                shapely.line_interpolate_point(ring, np.arange(count) / count, normalized=True)
-            )
-            if polygons.is_simple(points) and polygons.clearance(points, outer) > length / 2:
-                edges.append(np.stack([points[:-1], points[1:]], axis=1))  # left open: a closed ring makes a hole
-    return np.concatenate(edges)
 
 
 def _graded(start: float, end: float, spacing: float, least_edges: int) -> Floats:

@@ -4,14 +4,15 @@ import numpy as np
 
 from ffkv.base.arrays import Floats
 from ffkv.geometry.plane import polygons
+from ffkv.models.guides import Guides
 from ffkv.models.response import Body, InnerBoundary, ResponseModel
 
 
 class FluxMesh:
     """The outer boundary's mesh. `inputs` and `tests` have a row for each vertex and edge middle in turn."""
 
-    def __init__(self, polygon: Floats, inputs: Floats, tests: Floats) -> None:
-        self.polygon, self.tests = polygon, tests
+    def __init__(self, polygon: Floats, inputs: Floats, tests: Floats, spacing: float) -> None:
+        self.polygon, self.tests, self.guides = polygon, tests, Guides(polygon, spacing)
         self.request = polygons.with_middles(polygon), inputs.T, tests.T
 
 
@@ -27,5 +28,5 @@ class FluxModel(ResponseModel):
 
     def moments(self, mesh: FluxMesh, holes: tuple[InnerBoundary, ...]) -> tuple[Floats, Body]:
         """Each input's flux against each test function, and the body to ask for their derivatives."""
-        body = Body(mesh.request, holes)
+        body = Body(mesh.request, holes, (np.empty(0) if holes else mesh.guides.clear_of(()),))
         return self.solve(body) @ mesh.tests, body

@@ -103,9 +103,10 @@ def test_the_penalties_on_cusps_and_between_holes(fluxes):
     for point in (alone, near):
         change = 1e-7 * random_change(point, "shape") * point.prior.free
         ahead, behind = (penalty(point.blocks_at(point.vector + sign * change)) for sign in (1, -1))
-        (gram, gradient), free, difference = point.penalty_equations, change[point.prior.free], (ahead - behind) / 2
+        free, difference = change[point.prior.free], (ahead - behind) / 2
+        parts = [[free[own] @ gram @ free[own], free[own] @ slope] for own, gram, slope in point.penalty_equations]
         expected = [difference @ difference, difference @ point.penalty]
-        assert [free @ gram @ free, free @ gradient] == pytest.approx(expected, rel=1e-3, abs=0)
+        assert np.sum(parts, axis=0) == pytest.approx(expected, rel=1e-3, abs=0)
 
 
 @pytest.mark.parametrize("alpha", [1e-4, 1e4])

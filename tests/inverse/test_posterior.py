@@ -38,13 +38,26 @@ def test_tuning_ends_at_the_greatest_evidence(fixed):
 
     found = posterior(Prior.joined(Prior.plain(np.zeros(fixed), 2.0), Prior.tuned(np.zeros(12 - fixed), 1.0, 3)))
     for _ in range(20):
-        found = found.tuned()
+        found, _ = found.tuned()
     assert found.hyper[0] == pytest.approx(minimize_scalar(minus_twice_log_evidence).x, abs=1e-3)
 
 
 def test_doubt_about_the_priors_variance_widens_the_bands():
     found = posterior(Prior.tuned(np.zeros(12), 1.0, 3))
     for _ in range(20):
-        found = found.tuned()
+        found, _ = found.tuned()
     certain = posterior(Prior.plain(np.zeros(12), np.exp(found.hyper[0] / 2)))
     assert np.trace(certain.covariance()) < np.trace(found.covariance()) < 2 * np.trace(certain.covariance())
+
+
+def test_the_bands_average_whole_posteriors_over_each_groups_plausible_variances():
+    parts = Prior.tuned(np.zeros(4), 1.0, 3), Prior.plain(np.zeros(3), 2.0), Prior.tuned(np.zeros(5), 3.0, 1)
+    found = posterior(Prior.joined(*parts))
+    shifts = np.diag(1.5 * np.sqrt(np.diag(np.linalg.inv(found.hyper_precision))))
+    means, covariances = [], []
+    for shift in (0, *shifts, *-shifts):
+        variances = found.prior.deviations(np.clip(found.hyper + shift, -7, 4)) ** 2
+        covariances.append(np.linalg.inv(MATRIX.T @ MATRIX + np.diag(1 / variances)))
+        means.append(covariances[-1] @ MATRIX.T @ DATA)
+    gaps = np.array(means) - means[0]
+    np.testing.assert_allclose(found.covariance(), np.mean(covariances, axis=0) + gaps.T @ gaps / 4.5, atol=1e-8)

@@ -16,7 +16,7 @@ DISC = OuterBoundary(polygons.circle(np.zeros(2), 1, 100))
 
 def disc(nodes):
     basis = waves(np.arange(2 * nodes) * np.pi / nodes, 3)
-    return FluxMesh(DISC.outline(nodes), basis[:, [0, 1, 5]], basis)
+    return FluxMesh(DISC.outline(nodes), basis[:, [0, 1, 5]], basis, 2 * np.pi / nodes)
 
 
 def concentric(nodes):

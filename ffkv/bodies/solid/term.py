@@ -45,7 +45,7 @@ class SolidTerm(InclusionTerm):
 
     def linearise(self, blocks: Blocks) -> Response:
         def whitened(moments: Floats) -> Floats:
-            return np.concatenate(self.moments.whitening @ moments)
+            return (self.moments.whitening @ moments).reshape(-1, moments.shape[2])
 
         model = self.moments.observation.linearise(blocks)
         return model.as_residual(whitened((model.values - self.moments.measured)[:, :, None])[:, 0], whitened)

@@ -37,7 +37,8 @@ class FluxObservation:
         places = np.column_stack([arcs, arcs + np.diff(arcs, append=arcs[0] + length) / 2]).ravel()
         tests = waves(2 * np.pi * places / length, modes) * np.where(wave_orders(modes) == 0, 1, 2) / length
         self._model, self.voltages, self._offsets = model, voltages, offsets
-        self._mesh = FluxMesh(polygon, voltages.inputs(places), tests * corner_window(outer, places)[:, None])
+        tests *= corner_window(outer, places)[:, None]
+        self._mesh = FluxMesh(polygon, voltages.inputs(places), tests, spacing)
         self.modes, self.edge = modes, length / len(arcs)
         self.resolution = Resolution(polygon, spacing, _MESH_ERROR * spacing**2, _BLUNTNESS)
 

@@ -225,7 +225,7 @@ class Growth:
             np.zeros(1),
         )
         for _ in range(_ROUNDS):
-            posterior = posterior.tuned()
+            posterior, _ = posterior.tuned()
         root = np.linalg.cholesky(posterior.scaled_covariance).T * posterior.deviations
         gives = root.T @ root @ effects / variance
         return gives @ slope, root, gives
