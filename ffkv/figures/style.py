@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+import png
 from matplotlib import font_manager, rcParams, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -32,6 +34,8 @@ FONT, FONT_SIZE = "DejaVu Sans", 9.5  # matplotlib brings this font along, so fi
 TEXT: dict[str, Any] = {"fontsize": FONT_SIZE, "color": BLACK}
 LEGEND_ROW = 0.22  # inches
 DPI = 300  # what publishers ask of a picture
+_INCH = 0.0254  # metres
+_STRIPS = 32  # of a picture, so that no second copy of it is held
 _TRUE_TYPE = 42  # matplotlib's own choice is Type 3, which many publishers refuse
 _font_lock = threading.RLock()
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
@@ -176,11 +180,15 @@ def png_bytes(figure: Figure) -> bytes:
     for text in figure.findobj(Text):  # whatever the user's matplotlibrc says
         text.set_usetex(False)
         text.set_fontfamily(FONT)
-    canvas, png = FigureCanvasAgg(figure), io.BytesIO()
+    canvas, file = FigureCanvasAgg(figure), io.BytesIO()
+    density = dict.fromkeys(["x_pixels_per_unit", "y_pixels_per_unit"], round(figure.dpi / _INCH))
     canvas.draw()
-    image = Image.frombuffer("RGBA", canvas.get_width_height(), canvas.buffer_rgba())
-    image.convert("RGB").save(png, "png", compress_level=1, dpi=(figure.dpi, figure.dpi))
-    return png.getvalue()
+    size, strips = canvas.get_width_height(), np.array_split(np.asarray(canvas.buffer_rgba()), _STRIPS)
+    opaque = (np.frombuffer(Image.fromarray(strip).tobytes("raw", "RGB"), np.uint8) for strip in strips)
+    # Pillow tries every filter on every row, which takes three times as long.
+    writer = png.Writer(*size, greyscale=False, compression=1, **density, unit_is_meter=True)
+    writer.write_packed(file, (row.data for strip in opaque for row in strip.reshape(-1, 3 * size[0])))
+    return file.getvalue()
 
 
 def files_of(figure: Figure, pdf: bool) -> dict[str, bytes]:

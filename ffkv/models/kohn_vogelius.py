@@ -105,7 +105,7 @@ class KohnVogelius:
 
     def advance(self) -> None:
         """Lets a cost do its own update between two iterations."""
-        self._ask("advance")
+        self._answer("advance")
 
     def reject(self) -> None:
         self._worker.call("reject")

@@ -16,6 +16,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
+import numpy as np
+
 from ffkv.base.errors import ComputationError
 from ffkv.results.result import Result
 
@@ -105,7 +107,7 @@ def _serve(line: socket.socket, unused: socket.socket) -> NoReturn:
 def _on_two_cores(function: Callable[[Any], Any], items: Iterable[Any], line: socket.socket) -> list[Any]:
     """Like `map`. A fork shares the work, as each process takes the next item's number from a pipe."""
     items, (numbers, queue), (ours, theirs) = list(items), os.pipe(), socket.socketpair()
-    os.write(queue, bytes(range(len(items))))
+    os.write(queue, bytes(np.roll(range(len(items)), 1).tolist()))  # the last figure is often the largest
     os.close(queue)
 
     def share() -> Iterator[tuple[int, Any]]:
@@ -115,7 +117,7 @@ def _on_two_cores(function: Callable[[Any], Any], items: Iterable[Any], line: so
             if select.select([line], [], [], 0)[0]:  # the run has ended, so nothing may be written
                 os._exit(0)
 
-    if (fork := os.fork()) == 0:
+    if os.fork() == 0:
         try:
             ours.close()
             theirs.sendall(pickle.dumps(dict(share())))

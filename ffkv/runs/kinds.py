@@ -9,9 +9,6 @@ from typing import Any, Generic, TypeVar
 import pandas as pd
 
 from ffkv.bodies.base import Body
-from ffkv.bodies.plane.body import Plane
-from ffkv.bodies.plane.electrodes.experiment import ElectrodeExperiment
-from ffkv.bodies.plane.flux.experiment import FluxExperiment
 from ffkv.cases import scores
 from ffkv.cases.pipe_case import PipeCase
 from ffkv.cases.section_case import SectionCase
@@ -80,8 +77,22 @@ class Kind(Generic[D]):
         return method
 
 
+def _slice(data: Measurements, settings: Settings) -> Body:
+    from ffkv.bodies.plane.body import Plane  # a run waits only for its own body's code
+    from ffkv.bodies.plane.flux.experiment import FluxExperiment
+
+    return Plane(FluxExperiment(data, settings), settings)
+
+
+def _ring(data: ElectrodeData, settings: Settings) -> Body:
+    from ffkv.bodies.plane.body import Plane
+    from ffkv.bodies.plane.electrodes.experiment import ElectrodeExperiment
+
+    return Plane(ElectrodeExperiment(data, settings), settings)
+
+
 def _shell(data: PinData, settings: Settings) -> Body:
-    from ffkv.bodies.shell.body import Shell  # a run in the plane need not wait for it
+    from ffkv.bodies.shell.body import Shell
 
     return Shell(data, settings)
 
@@ -158,7 +169,7 @@ KINDS: tuple[Kind[Any], ...] = (
         read=read_frames,
         simulates=lambda case: False,
         simulate=simulate_rig,
-        body=lambda series, settings: Plane(ElectrodeExperiment(series.first, settings), settings),
+        body=lambda series, settings: _ring(series.first, settings),
         table=lambda series: writing.reading_table(series.first),
         errors=scores.of_holes,
     ),
@@ -170,7 +181,7 @@ KINDS: tuple[Kind[Any], ...] = (
         read=read_electrodes,
         simulates=lambda case: case.electrodes is not None,
         simulate=simulate_rig,
-        body=lambda data, settings: Plane(ElectrodeExperiment(data, settings), settings),
+        body=_ring,
         table=writing.reading_table,
         errors=scores.of_holes,
         read_truth=_true_holes,
@@ -184,7 +195,7 @@ KINDS: tuple[Kind[Any], ...] = (
         read=read_fluxes,
         simulates=lambda case: True,
         simulate=simulate_fluxes,
-        body=lambda data, settings: Plane(FluxExperiment(data, settings), settings),
+        body=_slice,
         table=writing.measurement_table,
         errors=scores.of_holes,
         read_truth=_true_holes,

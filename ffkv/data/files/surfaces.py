@@ -3,8 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order
+import scipy
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.errors import InputError
@@ -73,8 +72,10 @@ def _turned_outwards(surface: Surface, path: Path) -> Surface:
     sides = np.argsort(surface.edges[1].ravel(), kind="stable").reshape(-1, 2)
     rises = (triangles < np.roll(triangles, -1, axis=1)).ravel()[sides]
     # 2 where two triangles run along their edge in the same direction, so that one of them must be turned.
-    links = coo_array((1 + (rises[:, 0] == rises[:, 1]), tuple(sides.T // 3)), shape=(count, count)).tocsr()
-    order, parents = breadth_first_order(links, 0, directed=False)
+    links = scipy.sparse.coo_array(
+        (1 + (rises[:, 0] == rises[:, 1]), tuple(sides.T // 3)), shape=(count, count)
+    ).tocsr()
+    order, parents = scipy.sparse.csgraph.breadth_first_order(links, 0, directed=False)
     if len(order) < count:
         raise InputError(f"{path}: it holds several surfaces; give the outer one alone")
     turned = np.zeros(count, dtype=bool)
