@@ -24,6 +24,6 @@ def import_meanwhile(*modules: str) -> None:
         put_off(partial(importlib.import_module, name))
 
 
-def catch_up() -> None:
-    while _chores.waiting:
+def catch_up(has_time: Callable[[], bool] = lambda: True) -> None:
+    while _chores.waiting and has_time():
         _chores.waiting.pop(0)()

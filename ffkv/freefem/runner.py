@@ -126,9 +126,9 @@ class Runner(FreeFemRunner):
         They are counted in slices, so that time in which Python was suspended, or the machine asleep, is left out.
         """
         assert self._group is not None
-        chores.catch_up()
         poll = select.poll()
         poll.register(descriptor, event)
+        chores.catch_up(lambda: not poll.poll(0))
         waited, stopped = 0.0, 0
         while not poll.poll(1000 * _SLICE):
             waited += _SLICE

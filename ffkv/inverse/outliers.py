@@ -52,12 +52,20 @@ def scale_of(residual: Floats) -> float:
 def unexplained(residual: Floats, root: Floats) -> Floats:
     """What is left of the residual once the linearised fit has explained all that it can."""
     root = root[:, np.einsum("ij,ij->j", root, root) > _IDLE]
-    return residual - root @ solved(_factor(root), residual @ root)
+    return residual - root @ explanation(root.T @ root, residual @ root)
+
+
+def explanation(gram: Floats, moments: Floats) -> Floats:
+    """How much the fit takes of each column of a root, from the root's products with itself and with the residual."""
+    weights, used = np.zeros(len(gram)), np.diag(gram) > _IDLE
+    weights[used] = solved(_factor(gram[used].compress(used, axis=1)), moments[used])
+    return weights
 
 
 def hat_root(root: Floats, kept: Bools | slice = slice(None)) -> Floats:
     """H such that the fit to the `kept` data takes H Hᵀ r off a residual r."""
-    return whitened(_factor(root[kept]), root.T).T
+    own = root[kept]
+    return whitened(_factor(own.T @ own), root.T).T
 
 
 class _Fit:
@@ -77,10 +85,8 @@ class _Fit:
         """What leaving these data out takes off the squared residual."""
         rest, hat = self.leftover[data], self._hat[data]
         if len(data) > hat.shape[1]:  # Woodbury's identity keeps the work in proportion to the data
-            shared = rest @ hat
-            inner = (1 + _ROUNDING) * np.eye(len(shared)) - hat.T @ hat
-            return float(rest @ rest + shared @ np.linalg.solve(inner, shared))
-        return float(rest @ np.linalg.solve((1 + _ROUNDING) * np.eye(len(rest)) - hat @ hat.T, rest))
+            return float(rest @ rest) + _inflated(rest @ hat, hat.T @ hat)
+        return _inflated(rest, hat @ hat.T)
 
     def suspects(self, groups: Sequence[Ints], least_scale: float) -> Iterator[tuple[Ints, int | None, float]]:
         """The group and then the single values that stand out most, with the deviations that they need."""
@@ -99,7 +105,13 @@ class _Fit:
             yield worst if is_clear else worst[[self._surprises[worst].argmax()]], None, SINGLE
 
 
-def _factor(root: Floats) -> Floats:
-    gram = root.T @ root
+def _inflated(values: Floats, leverages: Floats) -> float:
+    """vᵀ(I − L)⁻¹v."""
+    leverages *= -1
+    np.fill_diagonal(leverages, 1 + _ROUNDING + np.diag(leverages))
+    return float(np.sum(whitened(root_of(leverages), values) ** 2)) if len(values) else 0.0
+
+
+def _factor(gram: Floats) -> Floats:
     np.fill_diagonal(gram, 1 + (1 + _ROUNDING**2) * np.diag(gram))
     return root_of(gram)

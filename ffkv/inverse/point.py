@@ -116,13 +116,22 @@ class Point:
 
     def leftover(self, term: Term) -> Floats:
         """A term's residual, less all that its prior predictive covariance could explain."""
-        return outliers.unexplained(self.residuals[term.name], self.predictive_root(term))
+        residual, jacobian, (spread, detail) = self.residuals[term.name], self.jacobians[term.name], self._doubt(term)
+        cross = (detail.T @ jacobian) * spread
+        gram = np.block([[spread[:, None] * self.grams[term.name] * spread, cross.T], [cross, detail.T @ detail]])
+        weights = outliers.explanation(gram, np.append(residual @ jacobian * spread, residual @ detail))
+        return residual - jacobian @ (spread * weights[: len(spread)]) - detail @ weights[len(spread) :]
 
     def predictive_root(self, term: Term, without: Iterable[str] = ()) -> Floats:
         """A root of the prior predictive covariance of a term's residual, in units of that residual's own size.
 
         It includes the detail that the blocks still lack, since its effect must not pass for a fault or a new object.
         """
+        spread, detail = self._doubt(term, without)
+        return np.hstack([self.jacobians[term.name] * spread, detail])
+
+    def _doubt(self, term: Term, without: Iterable[str] = ()) -> tuple[Floats, Floats]:
+        """That root's factor on each column of the Jacobian, and its further columns."""
         prior, name = self.prior, term.name
         spread = np.maximum(prior.deviations(prior.column("typical")), np.abs(prior.departure(self.vector)))
         detail = dict(self.linearisations[name].missing_detail())
@@ -130,7 +139,7 @@ class Point:
             spread[self.columns[block]] = 0
             detail.pop(block, None)
         level = np.sqrt(max(outliers.scale_of(self.residuals[name]) ** 2, term.noise.least))
-        return np.hstack([self.jacobians[name] * (spread / level), *(each / level for each in detail.values())])
+        return spread / level, np.hstack([np.empty((len(self.residuals[name]), 0)), *detail.values()]) / level
 
     @cached_property
     def _next_terms(self) -> tuple[Term, ...]:

@@ -26,7 +26,7 @@ class CavityMesh(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Solid:
-    """Bodies whose flat surfaces are the same share a mesh."""
+    """Bodies whose flat surfaces and spacing are the same share a mesh."""
 
     outer: Curved
     spacing: float
@@ -38,7 +38,7 @@ class SolidModel:
 
     def __init__(self) -> None:
         self._worker: Worker | None = None
-        self._meshed: tuple[bytes, ...] = ()
+        self._meshed: tuple[object, ...] = ()
         self._placed: Solid | None = None
         self._solved: Floats | None = None  # the voltages whose states the worker holds
         self._orders: list[Ints] = []  # as the worker has them: the outer nodes, the cavities' nodes, and their faces
@@ -96,7 +96,7 @@ class SolidModel:
 
     def _place(self, worker: Worker, body: Solid) -> None:
         inner = [cavity.surface for cavity in body.cavities]
-        if (wanted := tuple(each.flat.vertices.tobytes() for each in (body.outer, *inner))) != self._meshed:
+        if (wanted := (body.spacing, *(each.flat.vertices.tobytes() for each in (body.outer, *inner)))) != self._meshed:
             self._meshed = ()
             self._mesh(worker, body.outer.flat, [each.flat for each in inner], body.spacing)
             self._meshed = wanted

@@ -172,6 +172,10 @@ class InclusionTerm(Term):
     def refined(self, fit: Fit, fine: bool) -> Self:
         """The term on the coarse or the fine mesh, with any better model that `fit` shows the need for; or itself."""
 
+    def for_a_glance(self) -> Self:
+        """A quicker term with the same residuals, which need only be good enough to size an inclusion's signal."""
+        return self
+
     def moves(self, fit: Fit) -> Iterator[Move]:
         """Moves that mend a fault of the instrument."""
         return iter(())

@@ -152,7 +152,7 @@ class Conclusion:
 def significance(fit: Fit, *names: str) -> float:
     """What χ² would rise by without these inclusions, once the others and the instrument had done their best."""
     term, solves = term_of(fit), term_of(fit).tally.solves
-    rest, term.tally.solves = evaluate([term], without(fit.blocks, *names)), solves
+    rest, term.tally.solves = evaluate([term.for_a_glance()], without(fit.blocks, *names)), solves
     if isinstance(rest, Refusal):
         return 0.0
     return evidence.significance(fit, term, names, rest.residuals[term.name] - fit.point.residuals[term.name])

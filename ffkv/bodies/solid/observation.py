@@ -27,9 +27,10 @@ class SolidObservation:
     def _both(self) -> Floats:
         return np.hstack([self.voltages, self.tests])
 
-    def linearise(self, blocks: Blocks) -> Response:
+    def linearise(self, blocks: Blocks, coarseness: float = 1.0) -> Response:
         cavities, gain, pairs = of_kind(blocks, Cavity), np.exp(blocks["gain"].vector[0]), self.voltages.shape[1]
-        body = Solid(self.outer, self.resolution.spacing, tuple(cavity.mesh for cavity in cavities.values()))
+        spacing = self.resolution.spacing * (1 if cavities else coarseness)
+        body = Solid(self.outer, spacing, tuple(cavity.mesh for cavity in cavities.values()))
         values = gain * self.model.fluxes(body, self.voltages).T @ self.tests
 
         def by_nodes() -> Floats:

@@ -22,6 +22,7 @@ class SolidTerm(InclusionTerm):
 
     setup: SolidSetup
     fine: bool = False
+    coarseness: float = 1.0  # of the mesh inside a body without cavities
 
     @property
     def moments(self) -> Moments:
@@ -47,8 +48,11 @@ class SolidTerm(InclusionTerm):
         def whitened(moments: Floats) -> Floats:
             return (self.moments.whitening @ moments).reshape(-1, moments.shape[2])
 
-        model = self.moments.observation.linearise(blocks)
+        model = self.moments.observation.linearise(blocks, self.coarseness)
         return model.as_residual(whitened((model.values - self.moments.measured)[:, :, None])[:, 0], whitened)
+
+    def for_a_glance(self) -> "SolidTerm":
+        return replace(self, coarseness=1.5)
 
     def refined(self, fit: Fit, fine: bool) -> "SolidTerm":
         return self if fine == self.fine else replace(self, fine=fine)

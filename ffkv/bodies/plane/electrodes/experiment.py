@@ -53,6 +53,8 @@ class ElectrodeExperiment:
         scaled, residual, misfit = term.scaled, fit.point.residuals[term.name], fit.misfit(term)
         rig, conductivity = scaled.data.rig, scaled.conductivity(fitted)
         gaps, rows, quiet = -residual * scaled.std, scaled.usable.rows, ~scaled.usable.distrusted
+        if states := response_of(fit).fields() if solved else None:  # first, while the worker holds them
+            states = replace(states, fields={name: values * scaled.volts for name, values in states.fields.items()})
         signal = significance(fit, *inclusions(fit)) * fit.variance(term) if solved and inclusions(fit) else 0.0
         facts = {
             "relative_residual": float(np.linalg.norm(gaps[quiet]) / np.linalg.norm(scaled.measured[quiet])),
@@ -92,9 +94,6 @@ class ElectrodeExperiment:
             tables["suspects"] = pd.DataFrame(
                 {"row": scaled.data.recording.row_numbers()[faulty], "reading": faulty + 1}
             )
-        states = response_of(fit).fields() if solved else None
-        if states is not None:
-            states = replace(states, fields={name: values * scaled.volts for name, values in states.fields.items()})
         notes = [Finding(TRUSTED, text) for text in self._usable.warnings]
         misfits, faults = [checks.misfit(fit, facts["unexplained"])], list(checks.faults(fit))
         return FitReport(tables, summary, list(checks.assumptions(term)), misfits, notes, faults, states)
