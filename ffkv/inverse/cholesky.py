@@ -14,6 +14,12 @@ def root_of(symmetric: Floats) -> Floats:
     return root
 
 
+def columns_of(symmetric: Floats, least: float = 0.0) -> Floats:
+    """L with L Lᵀ = a matrix that may be singular. It has so few columns that it misses `least` on the diagonal."""
+    root, order, rank, _ = lapack.dpstrf(symmetric.T, tol=least)
+    return np.triu(root[:rank]).T[np.argsort(order)]
+
+
 def whitened(root: Floats, columns: Floats) -> Floats:
     """R⁻ᵀ times the `columns`."""
     return solve_triangular(root, columns, trans="T", check_finite=False)

@@ -8,11 +8,11 @@ from scipy.linalg import blas
 
 from ffkv.base.arrays import Floats
 from ffkv.inverse import outliers
-from ffkv.inverse.cholesky import whitened
+from ffkv.inverse.cholesky import columns_of, whitened
 from ffkv.inverse.fit import Fit, Variances
 from ffkv.inverse.terms import Term
 
-_IDLE = 1e-3  # the share of a pattern in the data that the fit could take up
+_IDLE = 1e-4  # the share of a datum that the fit could take up
 
 
 def deviance(fit: Fit, variances: Variances) -> float:
@@ -41,18 +41,16 @@ def sensitivity(fit: Fit, term: Term, effects: Iterable[tuple[slice, Floats]]) -
     gradient = squares = np.zeros(1)
     mimicked: Any = None
     for rows, part in effects:
-        gradient, squares = gradient - residual[rows] @ part, squares + np.einsum("ij,ij->j", part, part)
-        mimicked = blas.dgemm(1, part.T, hat[rows], 1, mimicked, overwrite_c=True)  # added in place: it is large
-    information = squares - np.einsum("ij,ij->i", mimicked, mimicked)
+        gradient = gradient - residual[rows].astype(part.dtype) @ part
+        squares, add = squares + np.einsum("ij,ij->j", part, part, dtype=float), blas.get_blas_funcs("gemm", [part])
+        mimicked = add(1, part.T, hat[rows], 1, mimicked, overwrite_c=True)  # in place: it is large
+    information = squares - np.einsum("ij,ij->i", mimicked, mimicked, dtype=float)
     return gradient / variance, np.maximum(information, 0) / variance
 
 
 def _compressed(hat: Floats) -> Floats:
     """A root of H Hᵀ with as few columns as matter. There are often far more unknowns than the data determine."""
-    if len(hat) > hat.shape[1]:
-        return hat
-    shares, modes = np.linalg.eigh(hat @ hat.T)
-    return modes[:, shares > _IDLE] * np.sqrt(shares[shares > _IDLE])
+    return hat if len(hat) > hat.shape[1] else columns_of(hat @ hat.T, _IDLE)
 
 
 def gain_of_adding(gradient: Floats, information: Floats, deviation: float) -> Floats:

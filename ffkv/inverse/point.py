@@ -90,7 +90,7 @@ class Point:
     @cached_property
     def penalty_equations(self) -> list[tuple[Ints, Floats, Floats]]:
         """For each penalty p: the free unknowns on which it depends, and JᵀJ and Jᵀp by those."""
-        found = []
+        found = list[tuple[Ints, Floats, Floats]]()
         for each in _penalties(self.blocks):
             jacobian = self.joined(each.derivatives(), len(each.values))
             jacobian = jacobian[:, (used := np.flatnonzero(jacobian.any(axis=0)))]

@@ -104,7 +104,7 @@ class Posterior:
 
     def tuned(self) -> tuple["Posterior", float]:
         """The posterior after a few bounded steps of Fisher scoring up the evidence, and their length in χ²."""
-        is_tuned = self.prior.features[self.prior.free].any(axis=1)
+        is_tuned = np.count_nonzero(self.prior.features[self.prior.free], axis=1) > 0
         if not is_tuned.any():
             return self, 0.0
         posterior = self._marginal(is_tuned)[0]

@@ -42,9 +42,7 @@ class Candidates:
             factors.append((bell(region.shell.apart(at_s[:, None], s), around), bell(at_z[:, None] - z, along)))
             places.append(np.stack(np.meshgrid(s, z, indexing="ij"), axis=-1).reshape(-1, 2))
             deviations.append(np.tile([around, along], (s.size * z.size, 1)))
-        # Single precision is twice as fast, but not on the numbers below its range in the bells' tails.
-        single = [(a.round(9).astype(np.float32), b.round(9).astype(np.float32)) for a, b in region.at_nodes(factors)]
-        effects = by_bumps(term.by_nodes, Wall(region, fit.blocks).by_loss, single)
+        effects = by_bumps(term.by_nodes, Wall(region, fit.blocks).by_loss, region.at_nodes(factors))
         return cls(region, np.vstack(places), np.vstack(deviations), *evidence.sensitivity(fit, term, effects))
 
     @property

@@ -22,10 +22,11 @@ from ffkv.bodies.shell.wall.wall import Bumps, Loss, Wall, meshed_thickness
 from ffkv.bodies.shell.wall.waviness import Roughness, Waviness
 from ffkv.inverse import sampling
 from ffkv.inverse.blocks import of_kind
+from ffkv.inverse.cholesky import columns_of
 from ffkv.inverse.fit import Fit
 from ffkv.inverse.point import Point
 
-COUNT = 240
+COUNT, _BATCHES = 240, 6
 CORROSION = Pit, Waviness, Roughness
 _SMOOTH_PITS = 2  # three have so many unknowns that they can follow a rough wall
 _SMOOTH_LEVEL = -1.5  # of the roughness: half of the natural one
@@ -84,12 +85,13 @@ def _chance_of_natural(fit: Fit) -> float:
 
 def gaussian(fit: Fit, s: Floats, z: Floats, seed: int) -> Shares:
     random = np.random.default_rng(seed)
-    variances, modes = np.linalg.eigh(fit.covariance)
-    vectors = fit.point.vector + random.normal(size=(COUNT, len(modes))) @ (modes * np.sqrt(np.abs(variances))).T
-    tips = random.normal(size=(COUNT, 1, 1))
-    pits = of_kind(fit.blocks, Pit).values()
-    bottoms = sum(np.where(tips > 0, pit.unseen_tip, _FLATTER) * tips * pit.loss(s, z) for pit in pits)
-    mean, samples = _left(fit, fit.point.vector[None], s, z), _left(fit, vectors, s, z, bottoms)
+    root = columns_of(fit.covariance)
+    vectors = fit.point.vector + random.normal(size=(COUNT, root.shape[1])) @ root.T
+    pits = [(pit.unseen_tip, pit.loss(s, z)) for pit in of_kind(fit.blocks, Pit).values()]
+    mean, samples = _left(fit, fit.point.vector[None], s, z), np.empty((COUNT, len(s), len(z)))
+    for some, own in zip(np.split(vectors, _BATCHES), np.split(samples, _BATCHES), strict=True):
+        tips = random.normal(size=(len(some), 1, 1))
+        own[:] = _left(fit, some, s, z, sum(np.where(tips > 0, tip, _FLATTER) * tips * loss for tip, loss in pits))
     return Shares(mean[0], samples, mean)
 
 
@@ -148,7 +150,7 @@ class _Linearised:
             assert isinstance(own, WallResidual)
             measured = own.by_nodes @ loss + jacobian @ here[self._is_other] - own.values
             weight = fit.variance(term) ** -0.5
-            parts.append([weight * each for each in (own.by_nodes, jacobian * self._deviations, measured[:, None])])
+            parts.append([weight * each for each in (own.by_nodes[:], jacobian * self._deviations, measured[:, None])])
         self._by_nodes, self._by_others, self._measured = (np.vstack(each) for each in zip(*parts, strict=True))
 
     def reduced(self) -> tuple[Floats, Floats]:

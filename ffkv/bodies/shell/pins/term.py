@@ -17,6 +17,7 @@ from ffkv.bodies.shell.pins.noise import PinNoise, usual_size
 from ffkv.bodies.shell.pins.observation import PinObservation, Slopes
 from ffkv.bodies.shell.pins.setup import PinSetup
 from ffkv.bodies.shell.wall.pit import Pit
+from ffkv.bodies.shell.wall.rows import Rows, WeightedRows
 from ffkv.bodies.shell.wall.wall import Wall
 from ffkv.inverse.blocks import Blocks, Derivatives, Parameters, of_kind
 from ffkv.inverse.fit import Fit
@@ -46,7 +47,7 @@ class WallResidual(Linearisation):
     """A residual that is linear in a wall's nodal values."""
 
     wall: Wall
-    by_nodes: Floats
+    by_nodes: Rows
     conducts: bool = True  # whether it depends on the resistivity too
 
     def derivatives(self) -> Derivatives:
@@ -162,7 +163,7 @@ class PinTerm(Term):
         return float(np.sqrt(np.mean((gaps / np.hypot(measured, usual_size(measured))) ** 2) * 2))
 
     @cached_property
-    def by_nodes(self) -> Floats:
+    def by_nodes(self) -> WeightedRows:
         return self._weighted(self.observation.slopes.by_nodes)
 
     def _residual(self, model: Floats, blocks: Blocks) -> Floats:
@@ -181,13 +182,13 @@ class PinTerm(Term):
     @cached_property
     def _by_shifts(self) -> Floats:
         now, loose = self.observation.slopes.by_shifts, self.loose
-        return self._weighted((now - loose.rise / self.gain * loose.slopes.by_shifts) @ loose.modes if loose else now)
+        return self._weighted((now - loose.rise / self.gain * loose.slopes.by_shifts) @ loose.modes if loose else now)[
+            :
+        ]
 
     @cached_property
     def _by_offsets(self) -> Floats:
         return (self.weights[:, None] * self.setup.probes.toarray())[self.kept]
 
-    def _weighted(self, derivatives: Floats) -> Floats:
-        kept = derivatives[self.kept]
-        kept *= (self.gain * self.factors * self.weights)[self.kept, None]
-        return kept
+    def _weighted(self, derivatives: Floats) -> WeightedRows:
+        return WeightedRows(derivatives, self.kept, (self.gain * self.factors * self.weights)[self.kept])

@@ -14,6 +14,7 @@ from scipy.special import expit, logit
 
 from ffkv.base.arrays import Complexes, Floats
 from ffkv.base.values import storable
+from ffkv.bodies.shell.wall.rows import Rows
 from ffkv.bodies.shell.wall.wall import Loss, Region
 from ffkv.inverse.blocks import Blocks, Penalty
 from ffkv.inverse.prior import Prior
@@ -118,7 +119,7 @@ class Pit(Loss):
         flanks, tip = self._parts(self._log_q(self._own(s, z))[0])
         return flanks + self["tip"] * tip
 
-    def by_unknowns(self, by_nodes: Floats, by_loss: Floats) -> Floats:
+    def by_unknowns(self, by_nodes: Rows, by_loss: Floats) -> Floats:
         return by_nodes @ (self._nodal_derivatives * by_loss).T
 
     def foreseen(self, other: "Pit") -> Floats:
@@ -173,6 +174,8 @@ class Pit(Loss):
     def _log_q(self, own: Complexes) -> tuple[Floats, Floats]:
         """log q, which is cut off where nothing is left of the pit; and the lobes' waves."""
         distance = np.abs(own)
-        turns = np.array([(own / distance) ** lobe for lobe in _LOBES])
+        once = own * (1 / distance)
+        twice = once * once
+        turns = np.array([once, twice * once, twice * twice])  # numpy's powers are far slower
         waves = np.concatenate([turns.real, turns.imag])
         return np.minimum(np.log(distance**2 / 2) + np.tensordot(self._bends, waves, 1), 5 / self._power), waves

@@ -10,6 +10,7 @@ import numpy as np
 
 from ffkv.base.arrays import Floats, Ints
 from ffkv.base.values import storable
+from ffkv.bodies.shell.wall.rows import Rows
 from ffkv.geometry.space.grid import Grid
 from ffkv.geometry.space.patch import Patch
 from ffkv.inverse.blocks import Block, Blocks, of_kind
@@ -57,7 +58,7 @@ class Loss(Block):
         return self.region.grid.nodal(self.loss(*self.region.grid.samples))
 
     @abstractmethod
-    def by_unknowns(self, by_nodes: Floats, by_loss: Floats) -> Floats:
+    def by_unknowns(self, by_nodes: Rows, by_loss: Floats) -> Floats:
         """The derivatives by the vector, from those by the nodal values and theirs by the loss."""
 
     def foreseen(self, other: Self) -> Floats:
@@ -93,8 +94,8 @@ class Bumps(Loss):
     def nodal(self) -> Floats:
         return self._summed(self.values[None], self._at_nodes).ravel()
 
-    def by_unknowns(self, by_nodes: Floats, by_loss: Floats) -> Floats:
-        return np.vstack([part[:, self.used] for _, part in by_bumps(by_nodes, by_loss, self._at_nodes)])
+    def by_unknowns(self, by_nodes: Rows, by_loss: Floats) -> Floats:
+        return np.vstack([part[:, self.used] for _, part in by_bumps(by_nodes, by_loss, self._at_nodes)], dtype=float)
 
     @cached_property
     def _at_nodes(self) -> Factors:
@@ -125,7 +126,7 @@ class EvenLoss(Bumps):
 class Resistivity(Bumps):
     """Bumps that take no steel away, but raise the logarithm of its resistivity."""
 
-    def by_unknowns(self, by_nodes: Floats, by_loss: Floats) -> Floats:
+    def by_unknowns(self, by_nodes: Rows, by_loss: Floats) -> Floats:
         """A thin wall conducts as its thickness times its conductivity. Each solve corrects what that misses."""
         return super().by_unknowns(by_nodes, np.ones(len(by_loss)))
 
@@ -153,7 +154,7 @@ class FirstWall(Loss):
     def loss(self, s: Floats, z: Floats) -> Floats:
         return self.wall.loss(s, z)
 
-    def by_unknowns(self, by_nodes: Floats, by_loss: Floats) -> Floats:
+    def by_unknowns(self, by_nodes: Rows, by_loss: Floats) -> Floats:
         return np.empty((len(by_nodes), 0))
 
 
@@ -200,19 +201,17 @@ class Wall:
         return other.nodal_values - self.nodal_values - self.by_loss * foreseen
 
 
-def by_bumps(by_nodes: Floats, by_loss: Floats, factors: Factors) -> Iterator[tuple[slice, Floats]]:
+def by_bumps(by_nodes: Rows, by_loss: Floats, factors: Factors) -> Iterator[tuple[slice, Floats]]:
     """The derivatives by the bumps' heights, a few rows at a time. The factors' Kronecker product is never formed."""
+    # Single precision is twice as fast, but not on the numbers below its range in the bells' tails.
+    factors = [(a.round(9).astype(np.float32), b.round(9).astype(np.float32)) for a, b in factors]
     around, along = (np.hstack(each) for each in zip(*factors, strict=True))
     ends = np.cumsum([b.shape[1] for _, b in factors])[:-1]
     for start in range(0, len(by_nodes), ROWS_AT_ONCE):
         some = np.multiply(by_nodes[rows := slice(start, start + ROWS_AT_ONCE)], by_loss, dtype=along.dtype)
         halves = np.split((some.reshape(-1, len(along)) @ along).reshape(len(some), len(around), -1), ends, axis=2)
-        yield (
-            rows,
-            np.hstack(
-                [(a.T @ half).reshape(len(some), -1) for (a, _), half in zip(factors, halves, strict=True)], dtype=float
-            ),
-        )
+        parts = [(a.T @ half).reshape(len(some), -1) for (a, _), half in zip(factors, halves, strict=True)]
+        yield rows, np.hstack(parts)
 
 
 def bell(offsets: Floats, deviation: float) -> Floats:
