@@ -45,7 +45,7 @@ class ShellModel:
 
         The second result is (axis, state, pin): the potential's slopes along the outside, for a current into each pin.
         """
-        worker, by_nodes = self._at(steel, pins), np.empty((len(drive), len(self._caps)))
+        worker, by_nodes = self._at(steel, pins), np.empty((len(drive), len(self._caps)), dtype=np.float32)
         worker.call("forget")
         slopes = _for_each(worker, "states", np.eye(len(pins)))
         for number, own in enumerate(currents.T):

@@ -22,7 +22,7 @@ def test_both_derivatives_pass(changes):
 
 @pytest.mark.parametrize(
     ("derivative", "edit"),
-    [("shape", "s|stretch /= 4;|stretch /= 4.2;|"), ("alpha", "s|alphaDerivative /= 2;|alphaDerivative /= 2.02;|")],
+    [("shape", "s|scale) /= 4;|scale) /= 4.2;|"), ("alpha", "s|alphaDerivative /= 2;|alphaDerivative /= 2.02;|")],
 )
 def test_a_slightly_wrong_derivative_fails(derivative, edit, monkeypatch, tmp_path):
     job = paper_job("A3-B3", settings=SMALL)

@@ -138,7 +138,8 @@ class WallMap:
         """The thinnest wall in a part of the map."""
         within = np.ones(self.thickness.shape, dtype=bool) if within is None else within
         typical = max(1 - self.peak(1 - self.thickness, 1 - self._typical, within), 0)
-        ends, bowl = np.quantile(self.walls[:, within].min(axis=1), _TAILS), self.hidden.in_the_rough[within]
+        ends = np.quantile(self.walls.min(axis=(1, 2), where=within, initial=np.inf), _TAILS)
+        bowl = self.hidden.in_the_rough[within]
         ends[0] = min(ends[0], typical - bowl[self.thickness[within].argmin()])
         ends[1] = max(ends[1], typical + self.overshoot(1 - typical))
         low, high = self._widened(typical, ends, 0.0)

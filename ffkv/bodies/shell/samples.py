@@ -10,7 +10,7 @@ from itertools import islice
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
-from scipy.special import expit
+from scipy.special import expit, ndtri
 
 from ffkv.base.arrays import Floats
 from ffkv.base.values import storable
@@ -27,6 +27,7 @@ from ffkv.inverse.fit import Fit
 from ffkv.inverse.point import Point
 
 COUNT, _BATCHES = 240, 6
+_GOLDEN = (1 + 5**0.5) / 2
 CORROSION = Pit, Waviness, Roughness
 _SMOOTH_PITS = 2  # three have so many unknowns that they can follow a rough wall
 _SMOOTH_LEVEL = -1.5  # of the roughness: half of the natural one
@@ -85,14 +86,32 @@ def _chance_of_natural(fit: Fit) -> float:
 
 def gaussian(fit: Fit, s: Floats, z: Floats, seed: int) -> Shares:
     random = np.random.default_rng(seed)
-    root = columns_of(fit.covariance)
-    vectors = fit.point.vector + random.normal(size=(COUNT, root.shape[1])) @ root.T
+    # The thinnest wall follows two numbers above all. Drawn by chance, they would shake its bound by 1% of the wall.
+    root, (all_tips, depths) = columns_of(fit.covariance), _evenly_normal(random)
+    normals, deeper = random.normal(size=(COUNT, root.shape[1])), _deepening(fit) @ root
+    deeper /= np.linalg.norm(deeper) or 1
+    vectors = fit.point.vector + (normals + np.outer(depths - normals @ deeper, deeper)) @ root.T
     pits = [(pit.unseen_tip, pit.loss(s, z)) for pit in of_kind(fit.blocks, Pit).values()]
     mean, samples = _left(fit, fit.point.vector[None], s, z), np.empty((COUNT, len(s), len(z)))
-    for some, own in zip(np.split(vectors, _BATCHES), np.split(samples, _BATCHES), strict=True):
-        tips = random.normal(size=(len(some), 1, 1))
+    batches = (np.split(each, _BATCHES) for each in (vectors, all_tips[:, None, None], samples))
+    for some, tips, own in zip(*batches, strict=True):
         own[:] = _left(fit, some, s, z, sum(np.where(tips > 0, tip, _FLATTER) * tips * loss for tip, loss in pits))
     return Shares(mean[0], samples, mean)
+
+
+def _evenly_normal(random: np.random.Generator) -> Floats:
+    """Two rows of independent normal numbers, from a Fibonacci lattice in a random order."""
+    steps = random.permutation(COUNT) + 0.5
+    return ndtri([steps / COUNT, (np.argsort(np.argsort(steps * _GOLDEN % 1)) + 0.5) / COUNT])
+
+
+def _deepening(fit: Fit) -> Floats:
+    """The derivatives, by the fit's vector, of the loss at its thinnest node."""
+    wall, slopes = _wall(fit), np.zeros(len(fit.point.vector))
+    node = np.eye(1, len(wall.left), wall.left.argmin())
+    for name, block in wall.losses.items():
+        slopes[fit.point.places[name]] = block.by_unknowns(node, np.ones(len(wall.left)))[0]
+    return slopes
 
 
 def _natural(fit: Fit, s: Floats, z: Floats, seed: int) -> Shares:
@@ -150,7 +169,12 @@ class _Linearised:
             assert isinstance(own, WallResidual)
             measured = own.by_nodes @ loss + jacobian @ here[self._is_other] - own.values
             weight = fit.variance(term) ** -0.5
-            parts.append([weight * each for each in (own.by_nodes[:], jacobian * self._deviations, measured[:, None])])
+            parts.append(
+                [
+                    weight * each
+                    for each in (own.by_nodes[:].astype(float), jacobian * self._deviations, measured[:, None])
+                ]
+            )
         self._by_nodes, self._by_others, self._measured = (np.vstack(each) for each in zip(*parts, strict=True))
 
     def reduced(self) -> tuple[Floats, Floats]:

@@ -25,7 +25,7 @@ def periodic_spline(places: Floats, values: Floats, degree: int = 3) -> Callable
     def at(wanted: Floats) -> Floats:
         wanted = places[0] + (wanted - places[0]) % period
         spans = np.searchsorted(knots, wanted, side="right") - 1
-        heights = _b_splines(knots, spans, wanted, degree).reshape(-1, *wanted.shape, *[1] * (values.ndim - 1))
+        heights = _b_splines(knots, spans, wanted, degree)[..., *[None] * (values.ndim - 1)]
         return reduce(np.add, (own * weights[spans - degree - half + k] for k, own in enumerate(heights)))
 
     return at

@@ -78,7 +78,8 @@ class PinObservation:
         return wall.nodal_values - self.wall + wall.resistivity - self.resistivity
 
     def predicted(self, wall: Wall, shifts: Floats) -> Floats:
-        return self.exact + self.slopes.by_shifts @ (shifts - self.shifts) + self.slopes.by_nodes @ self.move(wall)
+        move = self.move(wall).astype(self.slopes.by_nodes.dtype)
+        return self.exact + self.slopes.by_shifts @ (shifts - self.shifts) + self.slopes.by_nodes @ move
 
     def fields(self) -> MeshFields:
         return self.setup.model.field(

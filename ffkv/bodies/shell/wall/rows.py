@@ -22,7 +22,7 @@ class WeightedRows:
         return rows
 
     def __matmul__(self, columns: Floats) -> Floats:
-        return ((self.matrix @ columns)[self.kept].T * self.weights).T
+        return ((self.matrix @ columns.astype(self.matrix.dtype))[self.kept].T * self.weights).T
 
 
 Rows = Floats | WeightedRows
