@@ -23,6 +23,7 @@ from ffkv.inverse.point import Point, evaluate
 from ffkv.inverse.verdict import Finding
 
 _TOLERANCE = 10.0  # what the calibration leaves is subtracted, so it need not be exact
+_TRIAL_STEPS = 3
 
 
 def even_bore(setup: Setup, wall: float) -> Series:
@@ -67,7 +68,26 @@ def fitted(scaled: Scaled, readings: Floats, bore: Series | None = None, contact
         trials.append(evaluate([term], holes | term.parameters()))
     if not (points := [trial for trial in trials if isinstance(trial, Point)]):
         raise ComputationError(f"the reference cannot be modelled: {trials[0]}")
-    return settled(Fit.at(min(points, key=lambda point: point.squares).reweighed()))
+    return _with_common_voltages(Fit.at(min(points, key=lambda point: point.squares).reweighed()))
+
+
+def _with_common_voltages(start: Fit) -> Fit:
+    """They act through a product with the gains. So at zero the fit is on a saddle, with a minimum on either side."""
+
+    def tried(fit: Fit, **vectors: Floats) -> Fit:
+        blocks = fit.blocks | {name: fit.blocks[name].with_vector(vector) for name, vector in vectors.items()}
+        return optimiser.settle(fit.restarted(blocks) or fit, _TOLERANCE, _TRIAL_STEPS)
+
+    def finished(fit: Fit) -> Fit:
+        return fit if fit.end else settled(fit)
+
+    plain = optimiser.settle(start, _TOLERANCE, _TRIAL_STEPS)
+    raised = tried(start, offsets=start.blocks["offsets"].prior().deviations(np.empty(0)))  # as by an earthed sink
+    if plain.squares <= raised.squares:
+        return finished(plain)
+    raised = finished(raised)
+    mirrored = tried(raised, **{name: -raised.blocks[name].vector for name in ("offsets", "gains")})
+    return finished(mirrored) if mirrored.squares < raised.squares else raised
 
 
 def settled(fit: Fit) -> Fit:
