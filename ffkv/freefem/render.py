@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 
 from ffkv.base.shipped import TEMPLATES
+from ffkv.freefem import chores
 
 
 def request_code(name: str) -> int:
@@ -36,3 +37,9 @@ def _environment() -> jinja2.Environment:
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
+
+
+def compile_meanwhile(folder: str) -> None:
+    """Compiles a folder's templates while FreeFem++ is busy with an earlier script."""
+    for path in (TEMPLATES / folder).iterdir():
+        chores.put_off(functools.partial(_environment().get_template, f"{folder}/{path.name}"))

@@ -10,6 +10,7 @@ from ffkv.base.output import hold, is_unfinished, replacing, reserve, write_atom
 from ffkv.data.pin_series import PinSeries
 from ffkv.freefem.chores import import_meanwhile
 from ffkv.freefem.patience import retrying
+from ffkv.freefem.render import compile_meanwhile
 from ffkv.methods.base import Method, Row, Scorer
 from ffkv.methods.paper.method import PaperMethod
 from ffkv.methods.paper.native.engine import run_native
@@ -115,6 +116,8 @@ def _compute(
             callback(copy.copy(row))
 
     import_meanwhile("meshio")
+    if _settings(order).method == "paper":
+        compile_meanwhile("lib/paper")
     with one_blas_thread():
         job = order if isinstance(order, Job) else order.job()
         if checkpoint is not None and job is not order:
