@@ -157,3 +157,19 @@ def test_a_thin_insulating_wall_converges_without_a_reference():
 
 def test_a_thin_insulating_wall_converges_with_a_homogeneous_reference():
     assert_wall(ffkv.run(FAULTS / "thin-case" / "case.toml"), 5, 0.25, "trusted")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_gains_that_let_a_large_common_voltage_through_are_calibrated(tmp_path, sign):
+    random, ring = np.random.default_rng(3), rigs.Ring(skips=(1, 2))
+    gains, common = 0.012 * random.normal(size=17), sign * random.uniform(4, 6, (17, 17))
+    hole = (lambda t: 0.3 + 0.2j + 0.3 * np.exp(1j * t)), lambda x, y, t: 0.01 + 0 * x
+    tables = [ring.readings(each, noise=0.001, seed=seed) for seed, each in enumerate((hole, None))]
+    size = np.sqrt(np.mean(tables[1]["voltage"] ** 2))
+    for table in tables:
+        plus, minus = gains[table["plus"]], gains[table["minus"]]
+        through = size * common[table["source"], table["sink"]] * (plus - minus)
+        table["voltage"] = table["voltage"] * (1 + (plus + minus) / 2) + through
+    result = ffkv.invert(tables[0], electrodes=ring.layout(tmp_path), reference=tables[1])
+    assert np.corrcoef(result.tables["electrodes"]["gain"], gains[1:])[0, 1] > 0.95
+    assert_wall(result, 0.7 - abs(0.3 + 0.2j), 0.02, "trusted")

@@ -10,6 +10,7 @@ import ffkv
 from ffkv.cases.case import load_case
 from ffkv.cases.simulate_solid import simulate_solid
 from ffkv.freefem.locate import find_freefem
+from ffkv.geometry.space import sphere
 from ffkv.methods.paper.method import PaperMethod
 from ffkv.runs import jobs
 from ffkv.runs.export import export
@@ -78,3 +79,11 @@ def test_an_exported_script_runs_by_itself(job, tmp_path):
 def test_impossible_cases_are_refused(changes, words):
     with pytest.raises(ffkv.InputError, match=words):
         ffkv.run("peanut", settings=SMALL | {"data.h": 0.4} | changes)
+
+
+def test_a_surface_does_not_crumple_where_alpha_starts_too_small():
+    data = fundamental.specimen("dent").iloc[:, :11]
+    result = ffkv.invert(data, method="paper", start_radius=0.5, iterations=100, settings={"paper.h": 0.07})
+    points = result.boundary[["x", "y", "z"]].to_numpy() - [0, 0.05, 0]
+    radii, smooth = np.linalg.norm(points, axis=1), sphere.harmonics(sphere.unit(points), 8)
+    assert np.std(radii - smooth @ np.linalg.lstsq(smooth, radii)[0]) < 0.006  # the true dent leaves 0.0001
