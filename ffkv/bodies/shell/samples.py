@@ -108,7 +108,7 @@ def _evenly_normal(random: np.random.Generator) -> Floats:
 def _deepening(fit: Fit) -> Floats:
     """The derivatives, by the fit's vector, of the loss at its thinnest node."""
     wall, slopes = _wall(fit), np.zeros(len(fit.point.vector))
-    node = np.eye(1, len(wall.left), wall.left.argmin())
+    node = np.eye(1, len(wall.left), int(wall.left.argmin()))
     for name, block in wall.losses.items():
         slopes[fit.point.places[name]] = block.by_unknowns(node, np.ones(len(wall.left)))[0]
     return slopes
