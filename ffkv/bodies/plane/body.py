@@ -78,8 +78,8 @@ class Plane(InclusionBody):
             if slowed := moves.slowed_in_pits(fit, self._plane.sensor_gap):
                 yield Move("narrow pit", self.starting(fit, fit.blocks | slowed), is_a_restart=True)
             return
-        for pair, series in () if self.settings.holes else moves.merges(holes):
-            yield regrouped("merge", pair, series)
+        for names, series in () if self.settings.holes else moves.merges(holes):
+            yield regrouped("merge", names, series)
         if not (self.settings.holes or term_of(fit).are_earthed) and (swarm := moves.gathered(holes)):
             yield replace(regrouped("gather", *swarm), gain=np.inf, is_a_restart=True)
         may_be_two = self.settings.holes or len(holes) > 1 or not self._is_explained(fit)

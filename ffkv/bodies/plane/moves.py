@@ -34,13 +34,21 @@ def is_convex(hole: Hole) -> bool:
 
 
 def merges(holes: dict[str, Hole]) -> Iterator[tuple[tuple[str, ...], Series]]:
-    """Each pair of near holes of one kind, and the two joined where they are nearest, with the larger one's α."""
+    """Each pair of near holes of one kind, and the two joined where they are nearest, with the larger one's α.
+
+    Last, any three or more that are linked so. They may be the parts of one hole, though no two do better as one.
+    """
+    linked = {name: {name} for name in holes}
     for pair in combinations(holes, 2):
         smaller, larger = sorted((holes[name] for name in pair), key=lambda hole: hole.radius)
         if smaller.region.distance(larger.region) < _NEAR and smaller.contrast * larger.contrast > -1:
             reach, parts = smaller.radius / 2, [smaller.region, larger.region]
             whole = shapely.union_all([*parts, shapely.shortest_line(*parts).buffer(reach)])
             yield pair, _through(whole.buffer(reach).buffer(-reach), larger)
+            linked |= dict.fromkeys(group := linked[pair[0]] | linked[pair[1]], group)
+    for names in dict.fromkeys(tuple(sorted(group)) for group in linked.values() if len(group) > 2):
+        whole = shapely.union_all([holes[name].region for name in names]).buffer(2 * _NEAR).buffer(-2 * _NEAR)
+        yield names, _through(whole, max((holes[name] for name in names), key=lambda hole: hole.radius))
 
 
 def gathered(holes: dict[str, Hole]) -> tuple[tuple[str, ...], Series] | None:
