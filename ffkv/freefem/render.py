@@ -41,5 +41,5 @@ def render(template: str, **values: Any) -> str:
 
 def compile_meanwhile(folder: str) -> None:
     """Compiles a folder's templates while FreeFem++ is busy with an earlier script."""
-    for path in (TEMPLATES / folder).iterdir():
+    for path in (TEMPLATES / folder).glob("*.j2"):
         chores.put_off(functools.partial(_environment().get_template, f"{folder}/{path.name}"))

@@ -15,7 +15,7 @@ def root_of(symmetric: Floats) -> Floats:
 
 
 def columns_of(symmetric: Floats, least: float = 0.0) -> Floats:
-    """L with L Lᵀ = a matrix that may be singular. It has so few columns that it misses `least` on the diagonal."""
+    """A thin L with L Lᵀ ≈ a matrix that may be singular. No diagonal entry is missed by more than `least`."""
     root, order, rank, _ = lapack.dpstrf(symmetric.T, tol=least)
     return np.triu(root[:rank]).T[np.argsort(order)]
 
